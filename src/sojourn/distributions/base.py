@@ -1,0 +1,284 @@
+"""What every distribution of a positive time offers, built on three methods."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import overload
+
+import attrs
+import numpy as np
+
+from sojourn import fields
+from sojourn.numerics.arrays import (
+    FloatArray,
+    Numbers,
+    as_floats,
+    as_probabilities,
+    require,
+    unwrap,
+)
+from sojourn.numerics.quadrature import integrate
+from sojourn.numerics.roots import invert_on_half_line
+
+_LOWER_TAIL = np.array([1e-15, 1e-8, 1e-4, 1e-2, 0.15, 0.5])
+_UPPER_TAIL = np.array([0.15, 1e-2, 1e-4, 1e-8, 1e-15])
+
+
+class Distribution(ABC):
+    """The distribution of a positive time. Method names follow SciPy's.
+
+    A subclass supplies `_cdf`, `_sf` and `_pdf`, each accurate relatively in its own tail, and
+    may override the other underscored methods with closed forms. Those take and return
+    one-dimensional float arrays, get times that are finite and not negative, and run with
+    NumPy's floating-point warnings off.
+    """
+
+    @abstractmethod
+    def _cdf(self, t: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def _sf(self, t: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def _pdf(self, t: FloatArray) -> FloatArray: ...
+
+    def _logsf(self, t: FloatArray) -> FloatArray:
+        failed = self._cdf(t)
+        return np.where(failed < 0.5, np.log1p(-failed), np.log(self._sf(t)))
+
+    def _hazard(self, t: FloatArray) -> FloatArray:
+        return np.where(t >= self.support()[1], np.inf, self._pdf(t) / self._sf(t))
+
+    def _final_hazard(self) -> float:
+        """The limit of the hazard rate; NaN if it is not known."""
+        return math.inf if self.support()[1] < math.inf else math.nan
+
+    def _ppf(self, p: FloatArray) -> FloatArray:
+        """Quantiles for 0 < p <= 1/2."""
+        return invert_on_half_line(self._cdf, p, 1.0)
+
+    def _isf(self, q: FloatArray) -> FloatArray:
+        """Times with survival 0 < q <= 1/2."""
+        return invert_on_half_line(lambda t: -self._sf(t), -q, 1.0)
+
+    def _moment(self, k: int) -> float:
+        def integrand(t: FloatArray) -> FloatArray:
+            return k * np.exp((k - 1) * np.log(t) + self._logsf(t))
+
+        return float(integrate(integrand, self._landmarks())[0])
+
+    def _laplace(self, s: FloatArray) -> FloatArray:
+        """E[exp(-sX)] for finite s > 0."""
+        return s * self._transform(self._cdf, s)
+
+    def _laplace_of_sf(self, s: FloatArray) -> FloatArray:
+        """(1 - E[exp(-sX)]) / s for finite s > 0, without the subtraction."""
+        return self._transform(self._sf, s)
+
+    def _sample(self, size: int, rng: np.random.Generator) -> FloatArray:
+        return self.ppf(rng.random(size))
+
+    def _landmarks(self) -> FloatArray:
+        """Times that frame the bulk and the ends of the support, to guide quadrature."""
+        return np.concatenate([self.support(), self._ppf(_LOWER_TAIL), self._isf(_UPPER_TAIL)])
+
+    def _transform(self, tail: Callable[[FloatArray], FloatArray], s: FloatArray) -> FloatArray:
+        landmarks = self._landmarks()
+
+        def of_batch(batch: FloatArray) -> FloatArray:
+            marks = np.append(landmarks, [1 / batch.max(), 1 / batch.min()])
+            return integrate(lambda t: np.exp(-np.outer(batch, t)) * tail(t), marks)
+
+        distinct, position = np.unique(s, return_inverse=True)
+        batches = [of_batch(distinct[at : at + 256]) for at in range(0, len(distinct), 256)]
+        return np.concatenate([np.zeros(0), *batches])[position]
+
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest possible time."""
+        return 0.0, math.inf
+
+    @overload
+    def cdf(self, t: float) -> float: ...
+    @overload
+    def cdf(self, t: Numbers) -> FloatArray: ...
+    def cdf(self, t: float | Numbers) -> float | FloatArray:
+        """P(X <= t)."""
+        return _in_time(self._cdf, t, 0.0, lambda: 1.0)
+
+    @overload
+    def sf(self, t: float) -> float: ...
+    @overload
+    def sf(self, t: Numbers) -> FloatArray: ...
+    def sf(self, t: float | Numbers) -> float | FloatArray:
+        """P(X > t)."""
+        return _in_time(self._sf, t, 1.0, lambda: 0.0)
+
+    @overload
+    def logsf(self, t: float) -> float: ...
+    @overload
+    def logsf(self, t: Numbers) -> FloatArray: ...
+    def logsf(self, t: float | Numbers) -> float | FloatArray:
+        """log P(X > t), which is minus the cumulative hazard."""
+        return _in_time(self._logsf, t, 0.0, lambda: -math.inf)
+
+    @overload
+    def pdf(self, t: float) -> float: ...
+    @overload
+    def pdf(self, t: Numbers) -> FloatArray: ...
+    def pdf(self, t: float | Numbers) -> float | FloatArray:
+        """The density."""
+        return _in_time(self._pdf, t, 0.0, lambda: 0.0)
+
+    @overload
+    def hazard(self, t: float) -> float: ...
+    @overload
+    def hazard(self, t: Numbers) -> FloatArray: ...
+    def hazard(self, t: float | Numbers) -> float | FloatArray:
+        """The density divided by the survival function; its limit at t = inf."""
+        return _in_time(self._hazard, t, 0.0, self._final_hazard)
+
+    @overload
+    def ppf(self, p: float) -> float: ...
+    @overload
+    def ppf(self, p: Numbers) -> FloatArray: ...
+    def ppf(self, p: float | Numbers) -> float | FloatArray:
+        """The least t with cdf(t) >= p."""
+        below = as_probabilities("p", p)
+        return self._quantile(below, 1 - below)
+
+    @overload
+    def isf(self, q: float) -> float: ...
+    @overload
+    def isf(self, q: Numbers) -> FloatArray: ...
+    def isf(self, q: float | Numbers) -> float | FloatArray:
+        """The least t with sf(t) <= q."""
+        above = as_probabilities("q", q)
+        return self._quantile(1 - above, above)
+
+    def _quantile(self, below: FloatArray, above: FloatArray) -> float | FloatArray:
+        lower = np.asarray(below <= 0.5)
+        result = np.where(lower, *self.support()).astype(np.float64)
+        with np.errstate(all="ignore"):
+            for chosen, invert, tail in ((lower, self._ppf, below), (~lower, self._isf, above)):
+                inside = chosen & (tail > 0)
+                result[inside] = invert(np.asarray(tail)[inside])
+        return unwrap(result)
+
+    def moment(self, k: int) -> float:
+        """E[X^k], for a whole number k >= 0."""
+        k = fields.whole(k)
+        fields.at_least(0).check("k", k)
+        with np.errstate(all="ignore"):
+            return self._moment(k) if k else 1.0
+
+    def mean(self) -> float:
+        """E[X]."""
+        return self.moment(1)
+
+    def var(self) -> float:
+        """The variance."""
+        mean = self.mean()
+
+        # Twice the integral of |t - mean| times the outer tail: nothing cancels.
+        def integrand(t: FloatArray) -> FloatArray:
+            return 2 * np.abs(t - mean) * np.where(t < mean, self._cdf(t), self._sf(t))
+
+        with np.errstate(all="ignore"):
+            return float(integrate(integrand, np.append(self._landmarks(), mean))[0])
+
+    @overload
+    def laplace(self, s: float) -> float: ...
+    @overload
+    def laplace(self, s: Numbers) -> FloatArray: ...
+    def laplace(self, s: float | Numbers) -> float | FloatArray:
+        """E[exp(-sX)], for s >= 0."""
+        rates = as_floats("s", s)
+        require("s", rates, rates >= 0, "zero or more")
+        result = np.where(rates == 0, 1.0, 0.0)
+        inside = (rates > 0) & (rates < np.inf)
+        with np.errstate(all="ignore"):
+            result[inside] = self._laplace(rates[inside])
+        return unwrap(result)
+
+    def sample(self, size: int, seed: int | np.random.Generator | None = None) -> FloatArray:
+        """`size` independent draws."""
+        size = fields.whole(size)
+        fields.at_least(0).check("size", size)
+        with np.errstate(all="ignore"):
+            return self._sample(size, np.random.default_rng(seed))
+
+    def scaled(self, factor: float) -> Distribution:
+        """The distribution of `factor` times X."""
+        return Scaled(distribution=self, factor=factor)
+
+
+def _in_time(
+    function: Callable[[FloatArray], FloatArray],
+    t: float | Numbers,
+    before_zero: float,
+    at_infinity: Callable[[], float],
+) -> float | FloatArray:
+    times = as_floats("t", t)
+    result = np.full(times.shape, before_zero)
+    inside, endless = (times >= 0) & (times < np.inf), times == np.inf
+    with np.errstate(all="ignore"):
+        result[inside] = function(times[inside])
+        if endless.any():
+            result[endless] = at_infinity()
+    return unwrap(result)
+
+
+@attrs.frozen(kw_only=True)
+class Scaled(Distribution):
+    """The distribution of `factor` times a draw from `distribution`."""
+
+    distribution: Distribution = attrs.field(validator=fields.instance_of(Distribution))
+    factor: float = attrs.field(converter=fields.real, validator=fields.positive)
+
+    def _cdf(self, t: FloatArray) -> FloatArray:
+        return self.distribution.cdf(t / self.factor)
+
+    def _sf(self, t: FloatArray) -> FloatArray:
+        return self.distribution.sf(t / self.factor)
+
+    def _pdf(self, t: FloatArray) -> FloatArray:
+        return self.distribution.pdf(t / self.factor) / self.factor
+
+    def _logsf(self, t: FloatArray) -> FloatArray:
+        return self.distribution.logsf(t / self.factor)
+
+    def _hazard(self, t: FloatArray) -> FloatArray:
+        return self.distribution.hazard(t / self.factor) / self.factor
+
+    def _final_hazard(self) -> float:
+        return self.distribution._final_hazard() / self.factor
+
+    def _ppf(self, p: FloatArray) -> FloatArray:
+        return self.distribution._ppf(p) * self.factor
+
+    def _isf(self, q: FloatArray) -> FloatArray:
+        return self.distribution._isf(q) * self.factor
+
+    def _moment(self, k: int) -> float:
+        return float(self.distribution._moment(k) * np.float64(self.factor) ** k)
+
+    def _laplace(self, s: FloatArray) -> FloatArray:
+        return self.distribution._laplace(s * self.factor)
+
+    def _laplace_of_sf(self, s: FloatArray) -> FloatArray:
+        return self.distribution._laplace_of_sf(s * self.factor) * self.factor
+
+    def _sample(self, size: int, rng: np.random.Generator) -> FloatArray:
+        return self.distribution._sample(size, rng) * self.factor
+
+    def _landmarks(self) -> FloatArray:
+        return self.distribution._landmarks() * self.factor
+
+    def support(self) -> tuple[float, float]:
+        low, high = self.distribution.support()
+        return low * self.factor, high * self.factor
+
+    def var(self) -> float:
+        return self.distribution.var() * self.factor * self.factor

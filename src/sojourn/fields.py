@@ -1,0 +1,130 @@
+"""Converters and validators for the attrs fields of systems and distributions.
+
+Converters are plain annotated functions, the only kind that mypy reads. They tidy good input and
+pass anything else on, so that the validator, which knows the field's name, can refuse it:
+
+    n: int = attrs.field(converter=fields.whole, validator=fields.at_least(1))
+    rate: float = attrs.field(converter=fields.real, validator=fields.positive)
+"""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Callable, Iterable, Mapping
+from typing import Protocol, cast
+
+import attrs
+
+from sojourn.errors import ModelError
+
+__all__ = [
+    "at_least",
+    "each",
+    "finite",
+    "flag",
+    "non_negative",
+    "positive",
+    "positive_or_infinite",
+    "probability",
+    "real",
+    "reals",
+    "text",
+    "whole",
+]
+
+
+class _Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+@attrs.frozen
+class Rule:
+    """A condition on a value. Use it as an attrs validator, or call `check` with a name."""
+
+    expected: str
+    holds: Callable[[object], bool]
+
+    def check(self, name: str, value: object) -> None:
+        """Raise `ModelError`, naming `name`, unless `value` meets the rule."""
+        if not self.holds(value):
+            raise ModelError(f"{name} must be {self.expected}, got {reprlib.repr(value)}.")
+
+    def __call__(self, instance: object, attribute: _Named, value: object) -> None:
+        self.check(attribute.name, value)
+
+
+@attrs.frozen
+class _Each(Rule):
+    item: Rule
+
+    def check(self, name: str, value: object) -> None:
+        Rule.check(self, name, value)
+        for position, item in enumerate(cast("tuple[object, ...]", value)):
+            if not self.item.holds(item):
+                self.item.check(f"{name}[{position}]", item)
+
+
+def _is_number(value: object) -> bool:
+    return type(value) is float or (isinstance(value, numbers.Real) and not isinstance(value, bool))
+
+
+def _number(expected: str, holds: Callable[[float], bool]) -> Rule:
+    return Rule(expected, lambda value: _is_number(value) and holds(real(cast("float", value))))
+
+
+def real(value: float) -> float:
+    """Turn any real number, NumPy's too, into a `float`."""
+    try:
+        return float(value) if _is_number(value) else value
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def whole(value: int) -> int:
+    """Turn a whole number, 4.0 and NumPy's too, into an `int`."""
+    if type(value) is int or not _is_number(value):
+        return value
+    return int(value) if math.isfinite(value) and value == int(value) else value
+
+
+def is_listing(value: object) -> bool:
+    """Whether `value` lists items, as opposed to being text, a table or a single thing."""
+    return (
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes | Mapping)
+        and getattr(value, "ndim", 1) != 0
+    )
+
+
+def reals(values: Iterable[float]) -> tuple[float, ...]:
+    """Turn a list or array of numbers into a tuple of floats."""
+    if not is_listing(values):
+        return cast("tuple[float, ...]", values)
+    return tuple(map(real, values))
+
+
+def at_least(least: int) -> Rule:
+    """A whole number, `least` or more."""
+    return Rule(
+        f"a whole number of at least {least}", lambda value: type(value) is int and value >= least
+    )
+
+
+def each(item: Rule) -> Rule:
+    """A non-empty tuple whose every item meets the rule `item`."""
+    return _Each("a non-empty list", lambda value: isinstance(value, tuple) and bool(value), item)
+
+
+def instance_of(kind: type, expected: str | None = None) -> Rule:
+    """An instance of `kind`."""
+    return Rule(expected or f"a {kind.__name__}", lambda value: isinstance(value, kind))
+
+
+finite = _number("a finite number", math.isfinite)
+positive = _number("a positive, finite number", lambda value: 0 < value < math.inf)
+positive_or_infinite = _number("a positive number or inf", lambda value: value > 0)
+non_negative = _number("a finite number, zero or more", lambda value: 0 <= value < math.inf)
+probability = _number("a probability from 0 to 1", lambda value: 0 <= value <= 1)
+flag = instance_of(bool, "true or false")
+text = Rule("a non-empty string", lambda value: isinstance(value, str) and bool(value))

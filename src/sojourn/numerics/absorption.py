@@ -1,0 +1,51 @@
+"""The time until a dense chain exits: both tails, the density and the hazard rate."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from sojourn.numerics import exponential
+from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.chain import Chain
+
+
+def phases_at(
+    rates: FloatArray, exits: FloatArray, initial: FloatArray, times: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """At each finite time, the chance of each state (as rows) and the chance of having left."""
+    whole = exponential.with_sink(rates, exits)
+    rows = exponential.distribution_at(whole, np.append(initial, 0.0), times)
+    return rows[:, :-1], rows[:, -1]
+
+
+@attrs.frozen(eq=False)
+class Absorption:
+    """A chain with exit rates, every state of which can be reached from `initial`."""
+
+    chain: Chain
+    exits: FloatArray
+    initial: FloatArray
+
+    def hazard(self, times: FloatArray) -> FloatArray:
+        """The exit rate given no exit so far. Times may include inf."""
+        result = np.empty(len(times))
+        finite = np.isfinite(times)
+        rows, _ = exponential.surviving_at(
+            self.chain.dense(), self.exits, self.initial, times[finite]
+        )
+        result[finite] = rows @ self.exits
+        if not finite.all():
+            result[~finite] = self.final_hazard()
+        return result
+
+    def final_hazard(self) -> float:
+        """The limit of the hazard rate: the class that empties slowest sets it."""
+        count, member_of = self.chain.classes
+        slowest = np.inf
+        for number in range(count):
+            members = member_of == number
+            inner, leaving = self.chain.restricted(members)
+            rate = exponential.decay_rate(inner.dense(), leaving + self.exits[members])
+            slowest = min(slowest, rate)
+        return slowest

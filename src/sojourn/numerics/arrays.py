@@ -1,0 +1,82 @@
+"""Array types, and the checks that turn a caller's numbers into arrays."""
+
+import reprlib
+from collections.abc import Sequence
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.errors import ModelError
+
+FloatArray: TypeAlias = NDArray[np.float64]
+IntArray: TypeAlias = NDArray[np.int32 | np.int64]
+BoolArray: TypeAlias = NDArray[np.bool_]
+NumberArray: TypeAlias = NDArray[np.float64 | np.float32 | np.int64 | np.int32]
+Vector: TypeAlias = Sequence[float] | NumberArray
+Matrix: TypeAlias = Sequence[Sequence[float]] | NumberArray
+Numbers: TypeAlias = Sequence[float] | Sequence[Sequence[float]] | NumberArray
+
+# How far, relatively, a sum may miss its target and still count as off by rounding alone.
+ROUNDING = 1e-9
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+
+def as_floats(name: str, value: object) -> FloatArray:
+    """A new float array of any shape. Text, booleans, ragged lists and NaN are refused."""
+    try:
+        array = np.asarray(value)
+        if array.dtype == object and all(type(each) in (int, float) for each in array.flat):
+            array = array.astype(np.float64)  # integers beyond 64 bits
+    except (ValueError, OverflowError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiu":
+        raise ModelError(
+            f"{name} must be a number or a regular array of numbers, got {reprlib.repr(value)}."
+        )
+    floats = array.astype(np.float64)
+    require(name, floats, ~np.isnan(floats), "a number")
+    return floats
+
+
+def require(name: str, values: FloatArray, good: BoolArray, expected: str) -> None:
+    """Raise `ModelError` for the first entry that is not `good`, naming its position."""
+    if not good.all():
+        where = np.unravel_index(np.argmin(good), good.shape)
+        position = "".join(f"[{index}]" for index in where)
+        raise ModelError(f"{name}{position} must be {expected}, got {float(values[where])!r}.")
+
+
+def as_probabilities(name: str, value: object) -> FloatArray:
+    """An array of any shape with entries from 0 to 1."""
+    array = as_floats(name, value)
+    require(name, array, (array >= 0) & (array <= 1), "a probability from 0 to 1")
+    return array
+
+
+def as_probability_vector(name: str, value: object, size: int | None = None) -> FloatArray:
+    """A vector of probabilities that sums to 1, rescaled if it is off by rounding alone."""
+    vector = as_floats(name, value)
+    if vector.ndim != 1 or (size is not None and len(vector) != size):
+        count = "" if size is None else f"{size} "
+        raise ModelError(
+            f"{name} must be a list of {count}probabilities, got {reprlib.repr(value)}."
+        )
+    require(name, vector, (vector >= 0) & (vector <= 1 + ROUNDING), "a probability from 0 to 1")
+    total = float(vector.sum())
+    if abs(total - 1) > ROUNDING:
+        raise ModelError(f"{name} must sum to 1, got {total!r}.")
+    # Leave the last bits alone, so that saving and loading a model changes nothing.
+    return vector if abs(total - 1) < 1e-14 else vector / total
+
+
+def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """The same array, locked."""
+    array.flags.writeable = False
+    return array
+
+
+def unwrap(values: FloatArray) -> float | FloatArray:
+    """A `float` for an array with no dimensions, else the array."""
+    return float(values) if values.ndim == 0 else values

@@ -1,0 +1,120 @@
+"""A continuous-time chain as a list of edges, and its communicating classes."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
+
+# Up to this size bit masks beat the cost of building a SciPy graph.
+_SMALL = 32
+
+
+def sum_by(index: IntArray, weights: FloatArray, size: int) -> FloatArray:
+    """The sum of the weights at each index below `size`."""
+    return np.bincount(index, weights, size).astype(np.float64, copy=False)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Chain:
+    """Edges with positive rates between distinct states. Parallel edges add.
+
+    `levels`, if given, promises that an edge from a level above 0 stays in its level, goes to
+    the next one or goes to level 0.
+    """
+
+    size: int
+    sources: IntArray
+    targets: IntArray
+    rates: FloatArray
+    levels: IntArray | None = None
+
+    def dense(self) -> FloatArray:
+        cells = self.sources.astype(np.int64) * self.size + self.targets
+        return sum_by(cells, self.rates, self.size**2).reshape(self.size, self.size)
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array[np.float64]:
+        """The rates by rows."""
+        shape = (self.size, self.size)
+        return sparse.csr_array((self.rates, (self.sources, self.targets)), shape=shape)
+
+    def restricted(self, keep: BoolArray) -> tuple[Chain, FloatArray]:
+        """The chain on the kept states, and each one's total rate to the others."""
+        size = int(np.count_nonzero(keep))
+        if size == self.size:
+            return self, np.zeros(size)
+        renumbered = (np.cumsum(keep) - 1).astype(self.sources.dtype)
+        (from_kept,) = np.nonzero(keep[self.sources])
+        sources, targets = renumbered[self.sources[from_kept]], self.targets[from_kept]
+        rates, stays = self.rates[from_kept], keep[targets]
+        levels = None if self.levels is None else self.levels[keep]
+        inner = Chain(size, sources[stays], renumbered[targets[stays]], rates[stays], levels)
+        return inner, sum_by(sources[~stays], rates[~stays], size)
+
+    def regenerating(self, exits: FloatArray, start: FloatArray) -> Chain:
+        """The chain with a new state 0 that takes the exits and feeds `start`."""
+        (leaving,), (entered,) = np.nonzero(exits), np.nonzero(start)
+        return Chain(
+            self.size + 1,
+            np.concatenate([self.sources + 1, leaving + 1, np.zeros_like(entered)]),
+            np.concatenate([self.targets + 1, np.zeros_like(leaving), entered + 1]),
+            np.concatenate([self.rates, exits[leaving], start[entered]]),
+            None if self.levels is None else np.append(0, self.levels),
+        )
+
+    def reachable(self, start: BoolArray) -> BoolArray:
+        """The states that can be reached from any in `start`, those included."""
+        found = np.zeros(self.size, dtype=bool)
+        (roots,) = np.nonzero(start)
+        if self.size <= _SMALL:
+            mask = 0
+            for root in roots.tolist():
+                mask |= self._closure[root]
+            return np.array([mask >> state & 1 for state in range(self.size)], dtype=bool)
+        if len(roots) == 1:
+            found[csgraph.breadth_first_order(self.matrix, roots[0], return_predecessors=False)] = 1
+        elif len(roots):
+            joined = self.regenerating(np.zeros(self.size), start.astype(np.float64))
+            order = csgraph.breadth_first_order(joined.matrix, 0, return_predecessors=False)
+            found[order[1:] - 1] = True
+        return found
+
+    def reaching(self, goal: BoolArray) -> BoolArray:
+        """The states from which any in `goal` can be reached, those included."""
+        return Chain(self.size, self.targets, self.sources, self.rates).reachable(goal)
+
+    @cached_property
+    def classes(self) -> tuple[int, IntArray]:
+        """The number of communicating classes, and the class of each state."""
+        if self.size <= _SMALL:
+            numbers: dict[int, int] = {}
+            member_of = [numbers.setdefault(mask, len(numbers)) for mask in self._closure]
+            return len(numbers), np.array(member_of, dtype=np.int64)
+        count, labels = csgraph.connected_components(self.matrix, connection="strong")
+        return int(count), labels
+
+    @cached_property
+    def recurrent(self) -> BoolArray:
+        """The states of the classes that cannot be left."""
+        count, member_of = self.classes
+        closed = np.ones(count, dtype=bool)
+        if count > 1:
+            origin = member_of[self.sources]
+            closed[origin[origin != member_of[self.targets]]] = False
+        return closed[member_of]
+
+    @cached_property
+    def _closure(self) -> list[int]:
+        masks = [1 << state for state in range(self.size)]
+        for source, target in zip(self.sources.tolist(), self.targets.tolist(), strict=True):
+            masks[source] |= 1 << target
+        for via in range(self.size):
+            bit, onward = 1 << via, masks[via]
+            masks = [mask | onward if mask & bit else mask for mask in masks]
+        return masks

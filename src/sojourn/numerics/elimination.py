@@ -1,0 +1,72 @@
+"""Dense Gaussian elimination without subtraction.
+
+After Grassmann, Taksar and Heyman, "Regenerative analysis and steady state distributions for
+Markov chains": a pivot is the sum of the rates that leave a state, never a stored diagonal, so
+every entry of a result has a small relative error however stiff the chain. Diagonals are ignored.
+"""
+
+import numpy as np
+
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import FloatArray
+
+_PANEL = 96
+_RESCALE_AT = 1e100
+
+
+def stationary(rates: FloatArray) -> FloatArray:
+    """The stationary vector of an irreducible chain. States are eliminated last to first."""
+    size = len(rates)
+    work = rates.copy()
+    pivots = np.ones(size)
+    for top in range(size, 1, -_PANEL):
+        bottom = max(top - _PANEL, 1)
+        for k in range(top - 1, bottom - 1, -1):
+            row, done = work[k, :k], slice(k + 1, top)
+            if k + 1 < top:
+                row += work[k, done] @ work[done, :k]
+                work[:k, k] += work[:k, done] @ work[done, k]
+            pivots[k] = pivot = row.sum()
+            if pivot > 0:
+                row /= pivot
+        if bottom > 1:
+            work[:bottom, :bottom] += work[:bottom, bottom:top] @ work[bottom:top, :bottom]
+    weights = np.zeros(size)
+    weights[0] = 1.0
+    for k, pivot in enumerate(pivots.tolist()[1:], start=1):
+        inflow = float(weights[:k] @ work[:k, k])
+        if pivot < 1e-305 and inflow < 1e-285:
+            raise AccuracyError(
+                "Parts of the chain are joined by rates below 1e-300, which double precision "
+                "cannot weigh against each other. Use the sojourn-precise plugin."
+            )
+        if inflow > pivot * _RESCALE_AT:
+            weights[:k] *= pivot / inflow
+            weights[k] = 1.0
+        else:
+            weights[k] = inflow / pivot
+    return weights / float(weights.sum())
+
+
+def fundamental(rates: FloatArray, exits: FloatArray) -> FloatArray:
+    """Expected time in each state (columns) from each state (rows) before leaving.
+
+    This is the inverse of minus the sub-generator. Leading axes hold a batch of chains:
+    `rates` is (..., n, n) and `exits` is (..., n). Every state must lead to an exit.
+    """
+    size = exits.shape[-1]
+    if size == 1:
+        return 1 / exits[..., None]
+    a, b = slice(size // 2), slice(size // 2, size)
+    out, back = rates[..., a, b], rates[..., b, a]
+    within_a = fundamental(rates[..., a, a], exits[..., a] + out.sum(axis=-1))
+    crossing, visiting = within_a @ out, back @ within_a
+    within_b = fundamental(
+        rates[..., b, b] + back @ crossing, exits[..., b] + (visiting @ exits[..., a, None])[..., 0]
+    )
+    result = np.empty((*exits.shape, size))
+    result[..., b, b] = within_b
+    result[..., a, b] = crossing @ within_b
+    result[..., b, a] = within_b @ visiting
+    result[..., a, a] = within_a + result[..., a, b] @ visiting
+    return result

@@ -1,0 +1,170 @@
+"""The exponential of a dense generator, without subtraction and at a cost of log t.
+
+Shifting the generator by its largest rate makes it non-negative, so its Taylor series on a small
+step has no cancellation. Squaring then doubles the step. Rows are rescaled to sum to 1 after each
+squaring, which stops rounding from compounding; that is why exits go to a state of their own.
+Each time is a remainder plus a sum of doubled steps, so all times share one ladder of squarings.
+Diagonals of `rates` are ignored, and times are finite and non-negative.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import BoolArray, FloatArray
+
+_NEGLIGIBLE = 2.0**-55
+
+
+class _Ladder:
+    def __init__(self, rates: FloatArray) -> None:
+        jumps = rates.copy()
+        np.fill_diagonal(jumps, 0.0)
+        totals = jumps.sum(axis=1)
+        # A power of two, so that splitting a time into steps is exact.
+        self.speed = math.ldexp(1.0, math.frexp(float(totals.max()) or 1.0)[1])
+        self.step = 0.5 / self.speed
+        jumps /= self.speed
+        np.fill_diagonal(jumps, 1 - totals / self.speed)
+        thin = len(jumps) > 100 and np.count_nonzero(jumps) < 0.03 * jumps.size
+        self.jumps = sparse.csr_array(jumps) if thin else jumps
+
+    def advance(self, rows: FloatArray, spans: FloatArray) -> FloatArray:
+        """Each probability row after its own span of at most one step."""
+        total, term = rows.copy(), rows
+        mean = (spans * self.speed)[:, None]
+        for count in range(1, 200):
+            term = (term @ self.jumps) * (mean / count)
+            total += term
+            if (term <= _NEGLIGIBLE * total).all():
+                break
+        total /= total.sum(axis=1, keepdims=True)
+        return total
+
+    def earn(self, reward: FloatArray, spans: FloatArray) -> FloatArray:
+        """Reward earned from each state (rows) over each span (columns) of at most one step."""
+        mean = spans * self.speed
+        weight = spans * np.exp(-mean)
+        visited, latest = reward.copy(), reward
+        total = np.outer(visited, weight)
+        for count in range(2, 200):
+            latest = self.jumps @ latest
+            visited += latest
+            weight = weight * mean / count
+            term = np.outer(visited, weight)
+            total += term
+            if (term <= _NEGLIGIBLE * total).all():
+                break
+        return total
+
+    def rungs(self, times: FloatArray) -> Iterator[BoolArray]:
+        """For 1, 2, 4, ... steps in turn, which times include that many."""
+        span, longest = self.step, float(times.max(initial=0.0))
+        while span <= longest:
+            yield np.fmod(times, 2 * span) >= span
+            span *= 2
+
+    def matrices(self) -> Iterator[FloatArray]:
+        """Transition probabilities over 1, 2, 4, ... steps."""
+        size = self.jumps.shape[0]
+        matrix = self.advance(np.eye(size), np.full(size, self.step))
+        while True:
+            yield matrix
+            matrix = matrix @ matrix
+            matrix /= matrix.sum(axis=1, keepdims=True)
+
+    def remainders(self, initial: FloatArray, times: FloatArray) -> FloatArray:
+        """The distribution after the part of each time that is less than a step."""
+        return self.advance(np.tile(initial, (len(times), 1)), np.fmod(times, self.step))
+
+
+def distribution_at(rates: FloatArray, initial: FloatArray, times: FloatArray) -> FloatArray:
+    """State probabilities at each time, as rows."""
+    ladder = _Ladder(rates)
+    rows = ladder.remainders(initial, times)
+    for chosen, matrix in zip(ladder.rungs(times), ladder.matrices(), strict=False):
+        rows[chosen] = rows[chosen] @ matrix
+    rows /= rows.sum(axis=1, keepdims=True)
+    return rows
+
+
+def earned_by(
+    rates: FloatArray, initial: FloatArray, reward: FloatArray, times: FloatArray
+) -> FloatArray:
+    """The integral from 0 to each time of the expected non-negative `reward` per unit time."""
+    ladder = _Ladder(rates)
+    rows = ladder.remainders(initial, times)
+    first = ladder.earn(reward, np.append(np.fmod(times, ladder.step), ladder.step))
+    totals: FloatArray = initial @ first[:, :-1]
+    per_span = first[:, -1]
+    for chosen, matrix in zip(ladder.rungs(times), ladder.matrices(), strict=False):
+        totals[chosen] += rows[chosen] @ per_span
+        rows[chosen] = rows[chosen] @ matrix
+        with np.errstate(over="ignore"):
+            per_span = np.minimum(per_span + matrix @ per_span, np.finfo(float).max)
+    return totals
+
+
+def with_sink(rates: FloatArray, exits: FloatArray) -> FloatArray:
+    """The rates with one more state, last, that collects the exits."""
+    size = len(exits)
+    whole = np.zeros((size + 1, size + 1))
+    whole[:size, :size], whole[:size, size] = rates, exits
+    return whole
+
+
+def surviving_at(
+    rates: FloatArray, exits: FloatArray, initial: FloatArray, times: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """State probabilities given no exit by each time, and the log of the chance of no exit.
+
+    Both stay meaningful long after that chance underflows. Every state should be reachable
+    from `initial`. The log is accurate relatively only once it is well away from 0.
+    """
+    ladder = _Ladder(with_sink(rates, exits))
+    rows = ladder.remainders(np.append(initial, 0.0), times)[:, :-1]
+    logs = np.zeros(len(times))
+    matrices = ladder.matrices()
+    block, log_scale = np.ones((1, 1)), 0.0
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        for chosen in ladder.rungs(times):
+            if log_scale == 0:
+                block = next(matrices)[:-1, :-1]
+            else:
+                block, log_scale = block @ block, 2 * log_scale
+            # Once most mass has left, the sink no longer steadies anything: rescale instead.
+            largest = float(block.sum(axis=1).max())
+            if log_scale != 0 or largest < 1e-3:
+                block, log_scale = block / largest, log_scale + float(np.log(largest))
+            moved = rows[chosen] @ block
+            kept = moved.sum(axis=1)
+            rows[chosen] = moved / kept[:, None]
+            logs[chosen] += np.log(np.where(kept > 1e-280, kept, np.nan)) + log_scale
+    if np.isnan(logs).any():
+        raise AccuracyError(
+            f"At t = {times[np.isnan(logs)].min():g} survival is too far below the range of "
+            "double precision to condition on. Ask for an earlier time."
+        )
+    kept = rows.sum(axis=1)
+    return rows / kept[:, None], logs + np.log(kept)
+
+
+def decay_rate(rates: FloatArray, exits: FloatArray) -> float:
+    """The limiting exit rate, given no exit so far, of an irreducible chain."""
+    if len(exits) == 1 or not exits.any():
+        return float(exits[0])
+    matrices = _Ladder(with_sink(rates, exits)).matrices()
+    for _, matrix in zip(range(2200), matrices, strict=False):
+        if matrix[:-1, -1].min() > 0.5:
+            break
+    else:
+        return 0.0
+    block = matrix[:-1, :-1]
+    for _ in range(64):
+        block = block @ block
+        block /= block.max()
+    weights = block.sum(axis=0)
+    return float(weights @ exits / weights.sum())

@@ -1,0 +1,79 @@
+"""Inverting non-decreasing functions, which may jump or lie flat."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import FloatArray
+
+_EVEN = np.array([0.25, 0.5, 0.75])
+_AROUND = np.array([-3e-2, -1e-3, -1e-6, 0, 1e-6, 1e-3, 3e-2])
+
+
+def first_reaching(
+    function: Callable[[FloatArray], FloatArray],
+    targets: FloatArray,
+    low: FloatArray,
+    high: FloatArray,
+    *,
+    rtol: float = 1e-14,
+) -> FloatArray:
+    """For each target, the least x in (low, high] with `function(x) >= target`.
+
+    All are vectors of one length. Each round makes one call, on a few points per target:
+    even ones, which corner a jump, and a cluster round the secant, which converges fast.
+    """
+    low, high = low.copy(), high.copy()
+    below, above = np.full(len(low), np.nan), np.full(len(low), np.nan)
+    for _ in range(600):
+        (active,) = np.nonzero(high - low > rtol * np.abs(high) + 1e-305)
+        if not len(active):
+            return high
+        with np.errstate(all="ignore"):
+            secant = (targets - below)[active] / (above - below)[active]
+        cluster = np.nan_to_num(secant, nan=0.5)[:, None] + _AROUND
+        shares = np.hstack([np.tile(_EVEN, (len(active), 1)), cluster.clip(1e-4, 1 - 1e-4)])
+        x = low[active, None] + (high - low)[active, None] * np.sort(shares)
+        y = function(x.ravel()).reshape(x.shape)
+        x = np.column_stack([low[active], x, high[active]])
+        y = np.column_stack([below[active], y, above[active]])
+        reached = y >= targets[active, None]
+        reached[:, 0], reached[:, -1] = False, True
+        rows, first = np.arange(len(active)), reached.argmax(axis=1)
+        low[active], high[active] = x[rows, first - 1], x[rows, first]
+        below[active], above[active] = y[rows, first - 1], y[rows, first]
+    raise AccuracyError("A quantile did not converge.")
+
+
+def invert_on_half_line(
+    function: Callable[[FloatArray], FloatArray],
+    targets: FloatArray,
+    scale: float,
+    *,
+    rtol: float = 1e-14,
+) -> FloatArray:
+    """For each target, the least x > 0 with `function(x) >= target`, or inf if there is none.
+
+    The search starts at `scale`, and goes upward in small strides since far points may be costly.
+    """
+    if not len(targets):
+        return targets.copy()
+    grid = np.array([scale])
+    values = function(grid)
+    while values[-1] < targets.max() and grid[-1] < 1e300:
+        stride = 2.0 if grid[-1] < 64 * scale else min(float(grid[-1]) / scale, 1e20)
+        grid = np.append(grid, min(float(grid[-1]) * stride, 1e300))
+        values = np.append(values, function(grid[-1:]))
+    while values[0] >= targets.min() and grid[0] > 1e-290:
+        stride = min(4 * scale / float(grid[0]), 1e10)
+        grid = np.append(grid[0] / stride, grid)
+        values = np.append(function(grid[:1]), values)
+    reached = values >= targets[:, None]
+    first = reached.argmax(axis=1)
+    result = np.where(reached[:, 0], 0.0, np.inf)
+    inside = first > 0
+    result[inside] = first_reaching(
+        function, targets[inside], grid[first[inside] - 1], grid[first[inside]], rtol=rtol
+    )
+    return result
