@@ -11,7 +11,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
-from typing import Protocol, cast
+from typing import TypeVar, cast
 
 import attrs
 
@@ -33,9 +33,7 @@ __all__ = [
 ]
 
 
-class _Named(Protocol):
-    @property
-    def name(self) -> str: ...
+_T = TypeVar("_T")
 
 
 @attrs.frozen
@@ -50,7 +48,7 @@ class Rule:
         if not self.holds(value):
             raise ModelError(f"{name} must be {self.expected}, got {reprlib.repr(value)}.")
 
-    def __call__(self, instance: object, attribute: _Named, value: object) -> None:
+    def __call__(self, instance: object, attribute: "attrs.Attribute[_T]", value: _T) -> None:
         self.check(attribute.name, value)
 
 

@@ -65,7 +65,8 @@ class Distribution(ABC):
 
     def _moment(self, k: int) -> float:
         def integrand(t: FloatArray) -> FloatArray:
-            return k * np.exp((k - 1) * np.log(t) + self._logsf(t))
+            logs: FloatArray = (k - 1) * np.log(t) + self._logsf(t)
+            return k * np.exp(logs)
 
         return float(integrate(integrand, self._landmarks())[0])
 
@@ -183,7 +184,7 @@ class Distribution(ABC):
 
         # Twice the integral of |t - mean| times the outer tail: nothing cancels.
         def integrand(t: FloatArray) -> FloatArray:
-            return 2 * np.abs(t - mean) * np.where(t < mean, self._cdf(t), self._sf(t))
+            return 2 * np.where(t < mean, (mean - t) * self._cdf(t), (t - mean) * self._sf(t))
 
         with np.errstate(all="ignore"):
             return float(integrate(integrand, np.append(self._landmarks(), mean))[0])

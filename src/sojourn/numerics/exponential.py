@@ -30,6 +30,7 @@ class _Ladder:
         jumps /= self.speed
         np.fill_diagonal(jumps, 1 - totals / self.speed)
         thin = len(jumps) > 100 and np.count_nonzero(jumps) < 0.03 * jumps.size
+        self.jumps: FloatArray | sparse.csr_array[np.float64]
         self.jumps = sparse.csr_array(jumps) if thin else jumps
 
     def advance(self, rows: FloatArray, spans: FloatArray) -> FloatArray:
@@ -37,7 +38,7 @@ class _Ladder:
         total, term = rows.copy(), rows
         mean = (spans * self.speed)[:, None]
         for count in range(1, 200):
-            term = (term @ self.jumps) * (mean / count)
+            term = np.asarray(term @ self.jumps) * (mean / count)
             total += term
             if (term <= _NEGLIGIBLE * total).all():
                 break
@@ -51,7 +52,7 @@ class _Ladder:
         visited, latest = reward.copy(), reward
         total = np.outer(visited, weight)
         for count in range(2, 200):
-            latest = self.jumps @ latest
+            latest = np.asarray(self.jumps @ latest)
             visited += latest
             weight = weight * mean / count
             term = np.outer(visited, weight)
