@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from sojourn import fields
+from sojourn.errors import ModelError
 from sojourn.numerics.arrays import (
     FloatArray,
     Numbers,
@@ -169,8 +170,7 @@ class Distribution(ABC):
 
     def moment(self, k: int) -> float:
         """E[X^k], for a whole number k >= 0."""
-        k = fields.whole(k)
-        fields.at_least(0).check("k", k)
+        k = as_count("k", k)
         with np.errstate(all="ignore"):
             return self._moment(k) if k else 1.0
 
@@ -205,14 +205,35 @@ class Distribution(ABC):
 
     def sample(self, size: int, seed: int | np.random.Generator | None = None) -> FloatArray:
         """`size` independent draws."""
-        size = fields.whole(size)
-        fields.at_least(0).check("size", size)
         with np.errstate(all="ignore"):
-            return self._sample(size, np.random.default_rng(seed))
+            return self._sample(as_count("size", size), random_generator(seed))
 
     def scaled(self, factor: float) -> Distribution:
         """The distribution of `factor` times X."""
         return Scaled(distribution=self, factor=factor)
+
+
+def as_count(name: str, value: int) -> int:
+    """A whole number, zero or more."""
+    value = fields.whole(value)
+    fields.at_least(0).check(name, value)
+    return value
+
+
+def as_positive(name: str, value: float) -> float:
+    """A positive, finite float."""
+    fields.positive.check(name, value)
+    return fields.real(value)
+
+
+def random_generator(seed: int | np.random.Generator | None) -> np.random.Generator:
+    """NumPy's generator for a seed."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"seed must be a whole number of at least 0 or a NumPy Generator, got {seed!r}."
+        ) from None
 
 
 def _in_time(
@@ -231,7 +252,7 @@ def _in_time(
     return unwrap(result)
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen
 class Scaled(Distribution):
     """The distribution of `factor` times a draw from `distribution`."""
 
@@ -283,3 +304,6 @@ class Scaled(Distribution):
 
     def var(self) -> float:
         return self.distribution.var() * self.factor * self.factor
+
+    def scaled(self, factor: float) -> Distribution:
+        return self.distribution.scaled(self.factor * as_positive("factor", factor))

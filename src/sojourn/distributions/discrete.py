@@ -1,0 +1,162 @@
+"""The discrete phase-type distribution: a count of steps until absorption."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import overload
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.distributions import matrices
+from sojourn.distributions.base import as_count, random_generator
+from sojourn.errors import AccuracyError
+from sojourn.numerics import elimination, exponential
+from sojourn.numerics.arrays import (
+    FloatArray,
+    Matrix,
+    Numbers,
+    as_floats,
+    read_only,
+    require,
+    unwrap,
+)
+
+
+def _matrix(value: Matrix) -> FloatArray:
+    matrix = matrices.as_square("matrix", value)
+    require("matrix", matrix, matrix >= 0, "a probability from 0 to 1")
+    return matrix
+
+
+@attrs.frozen(slots=False)
+class DiscretePhaseType(matrices.ArrayValue):
+    """The number of steps, 1 or more, that a chain takes to leave the phases of `matrix`.
+
+    The chance of leaving from a phase is what its row lacks to sum to 1.
+
+    >>> DiscretePhaseType([1], [[0.75]]).mean()
+    4.0
+    """
+
+    initial: FloatArray = attrs.field(converter=matrices.as_initial, eq=matrices.array_key)
+    matrix: FloatArray = attrs.field(converter=_matrix, eq=matrices.array_key)
+
+    def __attrs_post_init__(self) -> None:
+        matrices.check_length("initial", self.initial, "matrix", self.matrix)
+        matrices.check_leaving("matrix", matrices.chain_of(self.matrix), self._exits, "absorption")
+
+    @property
+    def order(self) -> int:
+        """The number of phases."""
+        return len(self.initial)
+
+    @cached_property
+    def _exits(self) -> FloatArray:
+        return read_only(matrices.shortfalls("matrix", self.matrix, 1.0))
+
+    @cached_property
+    def _visits(self) -> FloatArray:
+        return elimination.fundamental(self.matrix, self._exits)
+
+    def _doublings(self) -> Iterator[FloatArray]:
+        """Transition probabilities over 1, 2, 4, ... steps. The last state is absorption."""
+        power = exponential.with_sink(self.matrix, self._exits)
+        power[-1, -1] = 1.0
+        while True:
+            power /= power.sum(axis=1, keepdims=True)
+            yield power
+            power = power @ power
+
+    def _after(self, steps: FloatArray) -> FloatArray:
+        """The chance of each phase and, last, of absorption, along a new last axis."""
+        left = np.floor(np.clip(steps.ravel(), 0, None))
+        rows = np.tile(np.append(self.initial, 0.0), (len(left), 1))
+        endless = np.isinf(left)
+        rows[endless], left[endless] = np.eye(self.order + 1)[-1], 0
+        powers = self._doublings()
+        while left.any():
+            left, odd = np.divmod(left, 2)
+            rows[odd > 0] = rows[odd > 0] @ next(powers)
+        rows /= rows.sum(axis=1, keepdims=True)
+        return rows.reshape(*steps.shape, self.order + 1)
+
+    @overload
+    def pmf(self, k: float) -> float: ...
+    @overload
+    def pmf(self, k: Numbers) -> FloatArray: ...
+    def pmf(self, k: float | Numbers) -> float | FloatArray:
+        """P(X = k)."""
+        steps = as_floats("k", k)
+        chances = self._after(steps - 1)[..., :-1] @ self._exits
+        return unwrap(np.where((steps >= 1) & (steps == np.floor(steps)), chances, 0.0))
+
+    @overload
+    def cdf(self, k: float) -> float: ...
+    @overload
+    def cdf(self, k: Numbers) -> FloatArray: ...
+    def cdf(self, k: float | Numbers) -> float | FloatArray:
+        """P(X <= k)."""
+        return unwrap(self._after(as_floats("k", k))[..., -1])
+
+    @overload
+    def sf(self, k: float) -> float: ...
+    @overload
+    def sf(self, k: Numbers) -> FloatArray: ...
+    def sf(self, k: float | Numbers) -> float | FloatArray:
+        """P(X > k)."""
+        return unwrap(np.minimum(self._after(as_floats("k", k))[..., :-1].sum(axis=-1), 1.0))
+
+    def moment(self, k: int) -> float:
+        """E[X^k], for a whole number k >= 0."""
+        k = as_count("k", k)
+        # X is 1 + Y, where Y is what remains after a step: expand (1 + Y)^n.
+        remaining, latest = [np.ones(self.order)], np.ones(self.order)
+        with np.errstate(all="ignore"):
+            for n in range(1, k + 1):
+                weights = np.array([math.comb(n, j) for j in range(n)], dtype=np.float64)
+                latest = self._visits @ (weights @ np.array(remaining))
+                if not np.isfinite(latest).all():
+                    return math.inf
+                remaining.append(self.matrix @ latest)
+        return float(self.initial @ latest) if k else 1.0
+
+    def mean(self) -> float:
+        """E[X]."""
+        return self.moment(1)
+
+    def var(self) -> float:
+        """The variance."""
+        mean, second = self.mean(), self.moment(2)
+        if second > 1.001 * mean * mean:
+            return second - mean * mean
+        # A nearly fixed count: add up the squared changes that each step makes to the forecast.
+        ahead = self._visits.sum(axis=1)
+        beyond = self.matrix @ ahead
+        per_step = (self.matrix * (ahead - beyond[:, None]) ** 2).sum(axis=1)
+        per_step += self._exits * beyond**2
+        return float(self.initial @ (self._visits @ per_step + (ahead - mean) ** 2))
+
+    def sample(self, size: int, seed: int | np.random.Generator | None = None) -> NDArray[np.int64]:
+        """`size` independent draws."""
+        size = as_count("size", size)
+        levels = 1 - random_generator(seed).random(size)
+        start = np.append(self.initial, 0.0)
+        powers: list[FloatArray] = []
+        for power in self._doublings():
+            if (start @ power)[:-1].sum() < levels.min(initial=1.0):
+                break
+            powers.append(power)
+            if len(powers) > 62:
+                raise AccuracyError("A draw is too large for a 64-bit integer. Use sf instead.")
+        # Find, bit by bit, the last step at which survival is still at each level or above.
+        rows, steps = np.tile(self.initial, (size, 1)), np.ones(size, dtype=np.int64)
+        for bit in reversed(range(len(powers))):
+            moved = rows @ powers[bit][:-1, :-1]
+            alive = moved.sum(axis=1) >= levels
+            rows[alive] = moved[alive]
+            steps[alive] += 1 << bit
+        return steps

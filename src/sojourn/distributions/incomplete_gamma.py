@@ -1,0 +1,75 @@
+"""The gamma distribution of shape `a` and scale 1, in the tails that `scipy.special` leaves out.
+
+Call these with NumPy's floating-point warnings off.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from sojourn.numerics.arrays import FloatArray
+
+# Below this survival the continued fraction converges within a few terms.
+_FAR = 1e-100
+
+
+def lower(a: float, x: FloatArray) -> FloatArray:
+    """P(X <= x)."""
+    return np.asarray(special.gammainc(a, x), dtype=np.float64)
+
+
+def upper(a: float, x: FloatArray) -> FloatArray:
+    """P(X > x)."""
+    return np.asarray(special.gammaincc(a, x), dtype=np.float64)
+
+
+def inverse_of_lower(a: float, p: FloatArray) -> FloatArray:
+    """The x with P(X <= x) = p."""
+    return np.asarray(special.gammaincinv(a, p), dtype=np.float64)
+
+
+def log_density(a: float, x: FloatArray) -> FloatArray:
+    """The log of the density."""
+    if a < 100:
+        logs = special.xlogy(a - 1, x) - x - math.lgamma(a)
+    else:
+        # Stirling's series, with the terms of size a log a cancelled by hand.
+        n = a - 1
+        gap = (x - n) / n
+        ratio = gap / (2 + gap)
+        odd_terms = np.polyval(1 / np.arange(21.0, 2, -2), ratio**2)
+        near = ratio * gap - 2 * ratio**3 * odd_terms
+        deviance = np.where(np.abs(ratio) < 0.15, near, gap - np.log(x / n))
+        correction = (1 / 12 - (1 / 360 - 1 / (1260 * n * n)) / (n * n)) / n
+        logs = -n * deviance - 0.5 * math.log(2 * math.pi * n) - correction
+    return np.where(x < np.inf, logs, -np.inf)
+
+
+def log_upper(a: float, x: FloatArray) -> FloatArray:
+    """log P(X > x), also where that chance underflows."""
+    above = upper(a, x)
+    logs = np.log(above)
+    early, far = above > 0.5, (above < _FAR) & (x > a + 1)
+    logs[early] = np.log1p(-lower(a, x[early]))
+    if far.any():
+        logs[far] = log_density(a, x[far]) - np.log(_far_hazard(a, x[far]))
+    return logs
+
+
+def hazard(a: float, x: FloatArray) -> FloatArray:
+    """The density over P(X > x), also where both underflow."""
+    above = upper(a, x)
+    rates: FloatArray = np.exp(log_density(a, x)) / above
+    far = (above < _FAR) & (x > a + 1)
+    if far.any():
+        rates[far] = _far_hazard(a, x[far])
+    return rates
+
+
+def _far_hazard(a: float, x: FloatArray) -> FloatArray:
+    """Legendre's continued fraction for the upper incomplete gamma function."""
+    excess, tail = x - a, np.zeros(len(x))
+    for n in range(16, 0, -1):
+        tail = n * (a - n) / (excess + (2 * n + 1) + tail)
+    return np.where(x < np.inf, (excess + 1 + tail) / x, 1.0)

@@ -1,0 +1,115 @@
+"""Checks and value semantics for the matrices that define phases."""
+
+import math
+import reprlib
+from collections.abc import Callable, Hashable
+from functools import partial
+
+import attrs
+import numpy as np
+
+from sojourn.errors import ModelError
+from sojourn.numerics.arrays import (
+    ROUNDING,
+    FloatArray,
+    Vector,
+    as_floats,
+    as_probability_vector,
+    read_only,
+    require,
+)
+from sojourn.numerics.chain import Chain
+
+# What rounding leaves of a balanced row, relative to its diagonal.
+_RESIDUE = 4 * np.finfo(float).eps
+
+
+class ArrayValue:
+    """Base of attrs classes with array fields. Copies go through `__init__`, which locks them."""
+
+    def __reduce__(self) -> tuple[Callable[[], object], tuple[()]]:
+        arguments = {
+            field.alias: getattr(self, field.name)
+            for field in attrs.fields(type(self))  # type: ignore[arg-type]
+            if field.init
+        }
+        return partial(type(self), **arguments), ()
+
+
+def array_key(array: FloatArray | None) -> Hashable:
+    """What to compare and hash an array field by. Adding 0 turns -0.0 into 0.0."""
+    return None if array is None else (array.shape, (array + 0.0).tobytes())
+
+
+def as_initial(value: Vector) -> FloatArray:
+    """The read-only probability vector of a field named `initial`."""
+    return read_only(as_probability_vector("initial", value))
+
+
+def as_square(name: str, value: object) -> FloatArray:
+    """A read-only, non-empty square matrix of finite numbers."""
+    matrix = as_floats(name, value)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise ModelError(f"{name} must be a square matrix, got {reprlib.repr(value)}.")
+    require(name, matrix, np.isfinite(matrix), "a finite number")
+    return read_only(matrix)
+
+
+def check_length(name: str, vector: FloatArray, matrix_name: str, matrix: FloatArray) -> None:
+    """Refuse a vector that does not have an entry for each row of the matrix."""
+    if vector.shape != (len(matrix),):
+        raise ModelError(
+            f"{name} must have {len(matrix)} entries, one for each row of {matrix_name}, "
+            f"got {reprlib.repr(vector.tolist())}."
+        )
+
+
+def off_diagonal(name: str, matrix: FloatArray) -> FloatArray:
+    """A copy with a zero diagonal. Negative entries elsewhere are refused."""
+    rates = matrix.copy()
+    np.fill_diagonal(rates, 0.0)
+    require(name, rates, rates >= 0, "zero or more")
+    return rates
+
+
+def row_sums(name: str, matrix: FloatArray) -> FloatArray:
+    """The sum of each row, rounded once."""
+    try:
+        return np.array([math.fsum(row) for row in matrix.tolist()])
+    except OverflowError:
+        raise ModelError(f"{name} has a row whose sum is too large to represent.") from None
+
+
+def check_balance(name: str, sums: FloatArray, sizes: FloatArray | float, advice: str = "") -> None:
+    """Refuse the first row whose sum misses 0 by more than rounding, relative to its size."""
+    (bad,) = np.nonzero(np.abs(sums) > ROUNDING * np.abs(sizes))
+    if len(bad):
+        raise ModelError(f"Row {bad[0]} of {name} must sum to 0, got {sums[bad[0]]:.6g}.{advice}")
+
+
+def shortfalls(name: str, matrix: FloatArray, total: float = 0.0) -> FloatArray:
+    """How far each row falls short of `total`; 0 where rounding explains the difference."""
+    missing = -row_sums(name, np.column_stack([matrix, np.full(len(matrix), -total)]))
+    sizes = total or np.abs(matrix.diagonal())
+    (bad,) = np.nonzero(-missing > ROUNDING * sizes)
+    if len(bad):
+        raise ModelError(
+            f"Row {bad[0]} of {name} must sum to {total:g} or less, "
+            f"got {total - missing[bad[0]]:.12g}."
+        )
+    return np.where(missing > _RESIDUE * sizes, missing, 0.0)
+
+
+def chain_of(rates: FloatArray) -> Chain:
+    """The chain whose edges are the positive entries off the diagonal."""
+    sources, targets = np.nonzero((rates > 0) & ~np.eye(len(rates), dtype=bool))
+    return Chain(len(rates), sources, targets, rates[sources, targets])
+
+
+def check_leaving(name: str, chain: Chain, exits: FloatArray, goal: str) -> None:
+    """Refuse the first phase from which no exit can be reached."""
+    leaving = chain.reaching(exits > 0)
+    if not leaving.all():
+        raise ModelError(
+            f"Every phase must lead to {goal}, but row {np.argmin(leaving)} of {name} never does."
+        )
