@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from sojourn import fields
-from sojourn.errors import ModelError
+from sojourn.errors import AccuracyError, ModelError
 from sojourn.numerics.arrays import (
     FloatArray,
     Numbers,
@@ -139,7 +139,13 @@ class Distribution(ABC):
     def hazard(self, t: Numbers) -> FloatArray: ...
     def hazard(self, t: float | Numbers) -> float | FloatArray:
         """The density divided by the survival function; its limit at t = inf."""
-        return _in_time(self._hazard, t, 0.0, self._final_hazard)
+        rates = _in_time(self._hazard, t, 0.0, self._final_hazard)
+        if np.isnan(rates).any():
+            raise AccuracyError(
+                f"The hazard of {self!r} at t = {np.asarray(t)[np.isnan(rates)].min():g} is too "
+                "far in the tail to compute. Ask for an earlier time."
+            )
+        return rates
 
     @overload
     def ppf(self, p: float) -> float: ...

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -15,8 +16,21 @@ from sojourn.distributions.base import Distribution, as_positive
 from sojourn.errors import ModelError
 from sojourn.numerics.arrays import FloatArray
 
+if TYPE_CHECKING:
+    from sojourn.distributions.phase_type import PhaseType
 
-class _GammaFamily(Distribution):
+
+class _Staged(Distribution):
+    """A family that is, or can be, phase-type."""
+
+    def __add__(self, other: Distribution) -> PhaseType:
+        """The sum of two independent phase-type times."""
+        from sojourn.distributions.phase_type import as_phase_type
+
+        return as_phase_type(self).__add__(other)
+
+
+class _GammaFamily(_Staged):
     @property
     @abstractmethod
     def _shape(self) -> float: ...
@@ -104,7 +118,7 @@ class Erlang(_GammaFamily):
 
 
 @attrs.frozen(init=False)
-class Exponential(Distribution):
+class Exponential(_Staged):
     """A time with a constant hazard. Give either its `rate` or its `mean`.
 
     >>> Exponential(mean=4)

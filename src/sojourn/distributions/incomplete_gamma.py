@@ -8,25 +8,41 @@ import math
 import numpy as np
 from scipy import special
 
-from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.arrays import BoolArray, FloatArray
 
 # Below this survival the continued fraction converges within a few terms.
 _FAR = 1e-100
+# Above this shape SciPy cuts its series for the lower tail short, and loses most of the digits.
+_LARGE_SHAPE = 1e5
 
 
 def lower(a: float, x: FloatArray) -> FloatArray:
     """P(X <= x)."""
-    return np.asarray(special.gammainc(a, x), dtype=np.float64)
+    below = np.asarray(special.gammainc(a, x), dtype=np.float64)
+    if a > _LARGE_SHAPE:
+        early = _is_early(a, x)
+        below[early] = np.exp(log_density(a, x[early])) / _early_slope(a, x[early])
+    return below
 
 
 def upper(a: float, x: FloatArray) -> FloatArray:
     """P(X > x)."""
-    return np.asarray(special.gammaincc(a, x), dtype=np.float64)
+    above = np.asarray(special.gammaincc(a, x), dtype=np.float64)
+    if a > _LARGE_SHAPE:
+        early = _is_early(a, x)
+        above[early] = 1 - lower(a, x[early])
+    return above
 
 
 def inverse_of_lower(a: float, p: FloatArray) -> FloatArray:
     """The x with P(X <= x) = p."""
-    return np.asarray(special.gammaincinv(a, p), dtype=np.float64)
+    x = np.asarray(special.gammaincinv(a, p), dtype=np.float64)
+    if a > _LARGE_SHAPE:
+        early = _is_early(a, x)
+        for _ in range(6):  # Newton's method on the log of the chance
+            slope = _early_slope(a, x[early])
+            x[early] -= (log_density(a, x[early]) - np.log(slope) - np.log(p[early])) / slope
+    return x
 
 
 def log_density(a: float, x: FloatArray) -> FloatArray:
@@ -65,6 +81,18 @@ def hazard(a: float, x: FloatArray) -> FloatArray:
     if far.any():
         rates[far] = _far_hazard(a, x[far])
     return rates
+
+
+def _is_early(a: float, x: FloatArray) -> BoolArray:
+    return x < a - 4 * math.sqrt(a)
+
+
+def _early_slope(a: float, x: FloatArray) -> FloatArray:
+    """The density over P(X <= x), by a continued fraction whose terms are all positive."""
+    shortfall, tail = a - x, np.zeros(len(x))
+    for n in range(60, 0, -1):
+        tail = n * x / (shortfall + n + tail)
+    return (shortfall + tail) / x
 
 
 def _far_hazard(a: float, x: FloatArray) -> FloatArray:

@@ -209,11 +209,6 @@ class PhaseType(Distribution, matrices.ArrayValue):
         initial = np.append(self.initial, np.zeros(then.order))
         return from_rates(initial, rates, np.append(np.zeros(self.order), then.exit_rates))
 
-    def __radd__(self, other: Distribution) -> PhaseType:
-        if not isinstance(other, Distribution):
-            return NotImplemented
-        return as_phase_type(other, "other") + self
-
     @classmethod
     def mixture(cls, weights: Vector, parts: Iterable[Distribution]) -> PhaseType:
         """A draw from one of `parts`, chosen with the probabilities `weights`."""

@@ -1,11 +1,9 @@
-"""SciPy's continuous distributions behind Sojourn's interface."""
+"""Recognising SciPy's continuous distributions, and holding them as values."""
 
 from __future__ import annotations
 
 import math
 import reprlib
-import warnings
-from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 from types import MappingProxyType
@@ -16,102 +14,12 @@ import numpy as np
 
 from sojourn import fields
 from sojourn.distributions.base import Distribution, as_positive
-from sojourn.errors import AccuracyError, ModelError, suggest
+from sojourn.distributions.bounded import Uniform
+from sojourn.distributions.gamma import Exponential, Gamma
+from sojourn.distributions.scipy_adapter import ScipyAdapter
+from sojourn.distributions.wear import Gompertz, Lognormal, Weibull
+from sojourn.errors import ModelError, suggest
 from sojourn.numerics.arrays import FloatArray
-from sojourn.numerics.quadrature import integrate
-
-# What SciPy's newer distributions call the methods whose names differ.
-_NEWER_NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
-
-
-class _Wrapper(Distribution):
-    @property
-    @abstractmethod
-    def _law(self) -> Any: ...
-
-    def _call(self, method: str, values: FloatArray) -> FloatArray:
-        if not len(values):
-            return values.copy()
-        function = getattr(self._law, method, None) or getattr(self._law, _NEWER_NAMES[method])
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            return np.array(function(values), dtype=np.float64)
-
-    def _check_support(self, label: str) -> None:
-        with np.errstate(all="ignore"):
-            low, _ = self._law.support()
-        if np.ndim(low):
-            raise ModelError(f"{label} must be one distribution, but its parameters are arrays.")
-        if np.isnan(low):
-            raise ModelError(f"{label} has parameters outside the range that SciPy allows.")
-        if low < 0:
-            raise ModelError(
-                f"{label} must be the distribution of a positive time, but its support starts "
-                f"at {low:g}. Truncate it at 0."
-            )
-
-    def _cdf(self, t: FloatArray) -> FloatArray:
-        return self._call("cdf", t)
-
-    def _sf(self, t: FloatArray) -> FloatArray:
-        return self._call("sf", t)
-
-    def _pdf(self, t: FloatArray) -> FloatArray:
-        return self._call("pdf", t)
-
-    def _logsf(self, t: FloatArray) -> FloatArray:
-        failed = self._cdf(t)
-        logs = np.log1p(-failed)
-        logs[failed > 0.5] = self._call("logsf", t[failed > 0.5])
-        return logs
-
-    def _hazard(self, t: FloatArray) -> FloatArray:
-        rates = np.exp(self._call("logpdf", t) - self._logsf(t))
-        return np.where(t >= self.support()[1], np.inf, rates)
-
-    def _ppf(self, p: FloatArray) -> FloatArray:
-        return self._call("ppf", p)
-
-    def _isf(self, q: FloatArray) -> FloatArray:
-        return self._call("isf", q)
-
-    def _moment(self, k: int) -> float:
-        try:
-            return self._expected_power(0.0, k)
-        except AccuracyError:
-            if not np.isfinite(self._law.moment(k)):
-                return math.inf
-            return Distribution._moment(self, k)
-
-    def var(self) -> float:
-        if self.moment(2) == math.inf:
-            return math.inf
-        try:
-            return self._expected_power(self.mean(), 2)
-        except AccuracyError:
-            return Distribution.var(self)
-
-    def _expected_power(self, centre: float, k: int) -> float:
-        """E[|X - centre|^k] by the density, since SciPy often takes `sf` to be 1 - `cdf`."""
-
-        def integrand(t: FloatArray) -> FloatArray:
-            logs = self._call("logpdf", t)
-            return np.exp([logs, logs + k * np.log(np.abs(t - centre))])
-
-        with np.errstate(all="ignore"):
-            mass, value = integrate(integrand, np.append(self._landmarks(), centre))
-        if abs(mass - 1) > 1e-11:
-            raise AccuracyError("The density does not integrate to 1.")
-        return float(value)
-
-    def _sample(self, size: int, rng: np.random.Generator) -> FloatArray:
-        if hasattr(self._law, "rvs"):
-            return np.asarray(self._law.rvs(size=size, random_state=rng), dtype=np.float64)
-        return np.asarray(self._law.sample(size, rng=rng), dtype=np.float64)
-
-    def support(self) -> tuple[float, float]:
-        low, high = self._law.support()
-        return float(low), float(high)
 
 
 def _parameters(value: Mapping[str, float]) -> Mapping[str, float]:
@@ -127,6 +35,15 @@ def _parameters(value: Mapping[str, float]) -> Mapping[str, float]:
 
 
 _DEFAULTS = (("loc", 0), ("scale", 1))
+# Each takes SciPy's shape, if the family has one, and then its scale.
+_TWINS: Mapping[str, Callable[..., Distribution]] = {
+    "erlang": Gamma,
+    "expon": lambda scale: Exponential(mean=scale),
+    "gamma": Gamma,
+    "gompertz": Gompertz,
+    "lognorm": lambda sigma, scale: Lognormal(math.log(scale), sigma),
+    "weibull_min": Weibull,
+}
 
 
 def _table_key(table: Mapping[str, float]) -> Hashable:
@@ -144,7 +61,7 @@ def _shape_names(family: Any) -> list[str]:
 
 
 @attrs.frozen(slots=False)
-class ScipyDistribution(_Wrapper):
+class ScipyDistribution(ScipyAdapter):
     """The continuous distribution `name` of `scipy.stats`, with its keyword `parameters`."""
 
     name: str = attrs.field(validator=fields.text)
@@ -154,6 +71,9 @@ class ScipyDistribution(_Wrapper):
 
     def __attrs_post_init__(self) -> None:
         self._check_support(f"scipy.stats.{self.name}")
+        if self.name in _TWINS:  # SciPy lets an infinite shape through
+            for key, number in self.parameters.items():
+                fields.finite.check(f"parameters.{key}", number)
 
     def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
         return type(self), (self.name, dict(self.parameters))
@@ -182,6 +102,39 @@ class ScipyDistribution(_Wrapper):
                 raise ModelError(f"parameters.{key} is missing: {self.name} needs it.")
         return families[self.name](**self.parameters)
 
+    @cached_property
+    def _twin(self) -> Distribution | None:
+        """The same distribution as one of Sojourn's families, if it is one."""
+        table = dict(self.parameters)
+        loc, scale = table.pop("loc", 0.0), table.pop("scale", 1.0)
+        if self.name == "uniform":
+            return Uniform(loc, loc + scale)
+        build = _TWINS.get(self.name)
+        return build(*table.values(), scale) if build and loc == 0 else None
+
+    def _tail(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+        if self._twin is None:
+            return super()._tail(t)
+        return self._twin._logsf(t), self._twin._hazard(t)
+
+    def _final_hazard(self) -> float:
+        return self._twin._final_hazard() if self._twin else super()._final_hazard()
+
+    def _moment(self, k: int) -> float:
+        return self._twin._moment(k) if self._twin else super()._moment(k)
+
+    def _laplace(self, s: FloatArray) -> FloatArray:
+        return self._twin._laplace(s) if self._twin else super()._laplace(s)
+
+    def _laplace_of_sf(self, s: FloatArray) -> FloatArray:
+        return self._twin._laplace_of_sf(s) if self._twin else super()._laplace_of_sf(s)
+
+    def _landmarks(self) -> FloatArray:
+        return self._twin._landmarks() if self._twin else super()._landmarks()
+
+    def var(self) -> float:
+        return self._twin.var() if self._twin else super().var()
+
     def scaled(self, factor: float) -> ScipyDistribution:
         factor = as_positive("factor", factor)
         moved = {key: self.parameters.get(key, default) * factor for key, default in _DEFAULTS}
@@ -189,7 +142,7 @@ class ScipyDistribution(_Wrapper):
 
 
 @attrs.frozen(slots=False)
-class ScipyObject(_Wrapper):
+class ScipyObject(ScipyAdapter):
     """A SciPy distribution that no name describes, such as a mixture or a histogram."""
 
     law: object = attrs.field(eq=False)

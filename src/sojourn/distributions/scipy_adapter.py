@@ -1,0 +1,197 @@
+"""Sojourn's methods from those of a SciPy distribution, with its weak tails made good."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sojourn.distributions.base import Distribution
+from sojourn.distributions.density_tail import inverse_hazard
+from sojourn.errors import AccuracyError, ModelError
+from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.quadrature import integrate
+from sojourn.numerics.roots import invert_on_half_line
+
+# What SciPy's newer distributions call the methods whose names differ.
+_NEWER_NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
+
+
+class ScipyAdapter(Distribution):
+    """A distribution that reads the SciPy object `_law`, classic or of the newer kind."""
+
+    @property
+    @abstractmethod
+    def _law(self) -> Any: ...
+
+    def _call(self, method: str, values: FloatArray) -> FloatArray:
+        if not len(values):
+            return values.copy()
+        function = getattr(self._law, method, None) or getattr(self._law, _NEWER_NAMES[method])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            return np.array(function(values), dtype=np.float64)
+
+    def _check_support(self, label: str) -> None:
+        with np.errstate(all="ignore"):
+            low, _ = self._law.support()
+        if np.ndim(low):
+            raise ModelError(f"{label} must be one distribution, but its parameters are arrays.")
+        if np.isnan(low):
+            raise ModelError(f"{label} has parameters outside the range that SciPy allows.")
+        if low < 0:
+            raise ModelError(
+                f"{label} must be the distribution of a positive time, but its support starts "
+                f"at {low:g}. Truncate it at 0."
+            )
+
+    def _cdf(self, t: FloatArray) -> FloatArray:
+        failed = self._call("cdf", t)
+        lost = np.isnan(failed)
+        if lost.any():
+            failed[lost] = np.where(t[lost] > self._law.median(), 1 - self._sf(t[lost]), 0.0)
+        return failed
+
+    def _pdf(self, t: FloatArray) -> FloatArray:
+        # Some of SciPy's formulas end in inf * 0 at extreme times.
+        density = self._call("pdf", t)
+        lost = np.isnan(density)
+        density[lost] = np.exp(self._logpdf(t[lost]))
+        return density
+
+    def _logpdf(self, t: FloatArray) -> FloatArray:
+        logs = self._call("logpdf", t)
+        return np.where(np.isnan(logs), -np.inf, logs)
+
+    @cached_property
+    def _least_trusted(self) -> float:
+        """The survival below which the density must stand in for SciPy's `sf`."""
+        if self.support()[1] < math.inf:
+            return 0.0
+        times = self._call("isf", np.array([1e-9, 1e-14]))
+        ratios, _ = inverse_hazard(self._logpdf, times)
+        agree = np.allclose(self._call("sf", times), ratios * self._pdf(times), 1e-11, 0)
+        return 1e-280 if agree else 1e-4
+
+    def _tail(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The log of survival, and the hazard rate: NaN where it is short of ten digits."""
+        surviving = self._call("sf", t)
+        logs, densities = np.log(surviving), self._logpdf(t)
+        early = surviving > 0.5
+        logs[early] = np.log1p(-self._cdf(t[early]))
+        rates = np.exp(densities - logs)
+        (far,) = np.nonzero(~(surviving >= self._least_trusted))
+        if len(far):
+            ratios, errors = inverse_hazard(self._logpdf, t[far])
+            # A density with corners defeats the rule, and then SciPy's value is the better one.
+            better = (errors < 1e-10) | (surviving[far] <= 1e-280) | np.isnan(surviving[far])
+            far, ratios, errors = far[better], ratios[better], errors[better]
+            logs[far] = np.where(ratios > 0, densities[far] + np.log(ratios), -np.inf)
+            logs[far[np.isinf(densities[far])]] = -np.inf
+            rates[far] = np.where(errors < 1e-10, 1 / ratios, np.nan)
+        return logs, np.where(t >= self.support()[1], np.inf, rates)
+
+    def _sf(self, t: FloatArray) -> FloatArray:
+        surviving = self._call("sf", t)
+        doubtful = np.isnan(surviving)
+        if self._least_trusted > 1e-280:
+            doubtful |= surviving < self._least_trusted
+        if doubtful.any():
+            surviving[doubtful] = np.exp(self._logsf(t[doubtful]))
+        return surviving
+
+    def _logsf(self, t: FloatArray) -> FloatArray:
+        return self._tail(t)[0]
+
+    def _hazard(self, t: FloatArray) -> FloatArray:
+        return self._tail(t)[1]
+
+    def _ppf(self, p: FloatArray) -> FloatArray:
+        return self._polished(self._call("ppf", p), self._cdf, p)
+
+    def _isf(self, q: FloatArray) -> FloatArray:
+        return self._polished(self._call("isf", q), lambda t: -self._sf(t), -q)
+
+    def _polished(
+        self, times: FloatArray, rising: Callable[[FloatArray], FloatArray], targets: FloatArray
+    ) -> FloatArray:
+        """SciPy's quantiles, with those that miss their target solved afresh."""
+        good = (times > 0) & (times < np.inf)
+        good[good] = (rising(times[good] * (1 - 1e-11)) <= targets[good]) & (
+            rising(times[good] * (1 + 1e-11)) >= targets[good]
+        )
+        if not good.all():
+            times[~good] = invert_on_half_line(rising, targets[~good], float(self._law.median()))
+        return times
+
+    def _moment(self, k: int) -> float:
+        try:
+            return self._expected_power(0.0, k)
+        except AccuracyError:
+            if self.support()[1] < math.inf:
+                return Distribution._moment(self, k)
+            if not self._has_formula(k):
+                raise
+        value = float(self._law.moment(k))
+        # SciPy marks a moment that diverges with inf, NaN or a formula gone negative.
+        return value if value > 0 else math.inf
+
+    def _has_formula(self, k: int) -> bool:
+        """Whether SciPy has this moment in closed form; its quadrature is good to 8 digits."""
+        from scipy import stats
+
+        family = type(getattr(self._law, "dist", None))
+        return any(
+            getattr(family, name, None) not in (None, getattr(stats.rv_continuous, name))
+            for name in (["_munp", "_stats"] if k <= 2 else ["_munp"])
+        )
+
+    def var(self) -> float:
+        second = self.moment(2)
+        if second == math.inf:
+            return second
+        mean = self.mean()
+        if second > 1.1 * mean * mean:
+            return second - mean * mean
+        try:
+            return self._expected_power(mean, 2)
+        except AccuracyError:
+            return Distribution.var(self)
+
+    def _expected_power(self, centre: float, k: int) -> float:
+        """E[|X - centre|^k] by the density, since SciPy often takes `sf` to be 1 - `cdf`."""
+        farthest = (0.0, 0.0)
+
+        def integrand(t: FloatArray) -> FloatArray:
+            nonlocal farthest
+            logs = self._logpdf(t)
+            values: FloatArray = np.exp([logs, logs + k * np.log(np.abs(t - centre))])
+            last = np.argmax(np.where(logs > -np.inf, t, 0.0))
+            if logs[last] > -np.inf:
+                farthest = max(farthest, (t[last], t[last] * values[1, last]))
+            return values
+
+        with np.errstate(all="ignore"):
+            mass, value = integrate(integrand, np.append(self._landmarks(), centre))
+        # A density that underflows while it still counts would pass for a tail that ends.
+        cut_short = self.support()[1] == math.inf and farthest[1] > 1e-13 * value
+        if cut_short or abs(mass - 1) > 1e-11:
+            raise AccuracyError(
+                f"The moment of order {k} of {self!r} is infinite, or its density is too "
+                "inexact to give it. Use a distribution with a lighter tail."
+            )
+        return float(value)
+
+    def _sample(self, size: int, rng: np.random.Generator) -> FloatArray:
+        if hasattr(self._law, "rvs"):
+            return np.asarray(self._law.rvs(size=size, random_state=rng), dtype=np.float64)
+        return np.asarray(self._law.sample(size, rng=rng), dtype=np.float64)
+
+    def support(self) -> tuple[float, float]:
+        low, high = self._law.support()
+        return float(low), float(high)
