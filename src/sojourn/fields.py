@@ -95,6 +95,11 @@ def is_listing(value: object) -> bool:
     )
 
 
+def listed(values: Iterable[_T]) -> tuple[_T, ...]:
+    """Turn a list into a tuple. Wrap it in a typed converter: mypy cannot read a generic one."""
+    return tuple(values) if is_listing(values) else cast("tuple[_T, ...]", values)
+
+
 def reals(values: Iterable[float]) -> tuple[float, ...]:
     """Turn a list or array of numbers into a tuple of floats."""
     if not is_listing(values):

@@ -1,0 +1,103 @@
+"""What every kind of process has in common."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TypeAlias, TypeVar, cast
+
+import attrs
+import numpy as np
+
+from sojourn.errors import ModelError, SolverError, suggest
+from sojourn.processes.histories import Histories
+
+State: TypeAlias = Hashable
+
+_T = TypeVar("_T")
+
+
+@attrs.frozen(kw_only=True)
+class Reward:
+    """What a solver is asked to average. No amount is negative.
+
+    Availability is `Reward(uptime=1)`; ROCOF has 1 for every cause in `failures`.
+
+    Attributes:
+        uptime: earned per unit of time up.
+        downtime: earned per unit of time down.
+        events: earned by each transition with the label.
+        failures: earned by each transition with the label that is also a failure.
+    """
+
+    uptime: float = 0.0
+    downtime: float = 0.0
+    events: Mapping[str, float] = attrs.field(factory=dict)
+    failures: Mapping[str, float] = attrs.field(factory=dict)
+
+
+class Memo(dict[Hashable, object]):
+    """Results that can be recomputed, so copies and pickles leave them behind."""
+
+    def __reduce__(self) -> tuple[type[Memo], tuple[()]]:
+        return Memo, ()
+
+
+class Process(ABC):
+    """A stochastic process that is up or down, with labelled events. Immutable.
+
+    A new kind of process supplies `states`, `labels` and `sample`, and comes with a solver.
+    """
+
+    @property
+    @abstractmethod
+    def states(self) -> Sequence[State]:
+        """The names under which state probabilities are reported."""
+
+    @property
+    @abstractmethod
+    def labels(self) -> Sequence[str]:
+        """Every label an event can have."""
+
+    @property
+    def causes(self) -> Sequence[str]:
+        """The labels a failure can have. Every failure has one."""
+        return self.labels
+
+    @property
+    def size(self) -> int:
+        """The number of states, counting phases."""
+        return len(self.states)
+
+    @abstractmethod
+    def sample(self, horizon: float, runs: int, rng: np.random.Generator) -> Histories:
+        """Draw `runs` independent histories over [0, horizon]."""
+
+    def starting_from(self, state: State) -> Process:
+        """The same process, having just entered `state` at time 0."""
+        raise SolverError(f"A {type(self).__name__} cannot start from a given state.")
+
+    def cached(self, key: Hashable, compute: Callable[[], _T]) -> _T:
+        """`compute()`, kept with this process under `key`. Solvers include themselves in keys."""
+        memo = vars(self).get("_memo")
+        if memo is None:
+            memo = vars(self).setdefault("_memo", Memo())
+        if key not in memo:
+            memo[key] = compute()
+        return cast("_T", memo[key])
+
+    def _longest_life(self) -> float:
+        """The time by which the first failure is certain."""
+        return math.inf
+
+
+def find_state(name: str, state: State, states: Sequence[State]) -> int:
+    """The position of `state`. Its text also matches, as a command line or a file gives it."""
+    if state in states and not isinstance(state, bool):
+        return states.index(state)
+    if isinstance(state, str):
+        for position, known in enumerate(states):
+            if str(known) == state:
+                return position
+    raise ModelError(f"{name} names the unknown state {state!r}. {suggest(state, states)}")

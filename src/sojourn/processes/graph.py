@@ -1,0 +1,262 @@
+"""The state diagram that Markov and semi-Markov processes share."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Self, TypedDict
+
+import attrs
+import numpy as np
+
+from sojourn import fields
+from sojourn._limits import check_limit
+from sojourn.distributions import Exponential
+from sojourn.errors import ModelError, suggest
+from sojourn.numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    as_probability_vector,
+)
+from sojourn.numerics.chain import Chain, sum_by
+from sojourn.processes.base import Process, Reward, State, find_state
+from sojourn.processes.histories import Histories
+from sojourn.processes.transition import Transition, as_state, is_state
+
+FAILURE = "failure"
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class StateGraph(Process):
+    """States numbered from 0, and transitions as parallel arrays. Solvers must not write to them.
+
+    Attributes:
+        sources, targets: each transition's two states, which may be the same.
+        rates: each transition's constant rate, which may be 0.
+        failures: whether each transition is a failure.
+        label_ids: each transition's position in `labels`, or -1.
+        up: whether each state is up.
+        initial: each state's probability at time 0.
+    """
+
+    sources: IntArray
+    targets: IntArray
+    rates: FloatArray
+    failures: BoolArray
+    label_ids: IntArray
+    up: BoolArray
+    initial: FloatArray
+    _states: Sequence[State]
+    _labels: Sequence[str]
+    # Where a named state has phases: each phase's position in `states`, and its weight on entry.
+    _groups: IntArray | None = None
+    _entry: FloatArray | None = None
+    # A promise of block structure, as in `Chain.levels`.
+    _levels: IntArray | None = None
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.size} states, {len(self.sources)} transitions>"
+
+    @property
+    def states(self) -> Sequence[State]:
+        return self._states
+
+    @property
+    def labels(self) -> Sequence[str]:
+        return self._labels
+
+    @property
+    def causes(self) -> Sequence[str]:
+        def find() -> tuple[str, ...]:
+            (used,) = np.nonzero(np.bincount(self.label_ids[self.failures]))
+            return tuple(self._labels[position] for position in used.tolist())
+
+        return self.cached("causes", find)
+
+    @property
+    def size(self) -> int:
+        return len(self.up)
+
+    @cached_property
+    def failed(self) -> BoolArray:
+        """Whether starting in each state counts as having failed: down, and not just as planned."""
+        down = ~self.up
+        stops = self.up[self.sources] & down[self.targets]
+        if not (stops & ~self.failures).any():
+            return down
+        inside = down[self.sources] & down[self.targets]
+        ones = np.ones(np.count_nonzero(inside))
+        outage = Chain(self.size, self.sources[inside], self.targets[inside], ones)
+
+        def follows(edges: BoolArray) -> BoolArray:
+            return outage.reachable(np.bincount(self.targets[edges], minlength=self.size) > 0)
+
+        return down & (follows(stops & self.failures) | ~follows(stops & ~self.failures))
+
+    def by_name(self, probabilities: FloatArray) -> FloatArray:
+        """Sum the last axis, one entry per numbered state, to one entry per name in `states`."""
+        if self._groups is None:
+            return probabilities
+        rows = probabilities.reshape(-1, self.size)
+        summed = [sum_by(self._groups, row, len(self.states)) for row in rows]
+        return np.reshape(summed, (*probabilities.shape[:-1], len(self.states)))
+
+    def starting_from(self, state: State) -> Self:
+        position = find_state("state", as_state(state), self.states)
+        if self._groups is None:
+            weights = (np.arange(self.size) == position).astype(np.float64)
+        else:
+            entry = 1.0 if self._entry is None else self._entry
+            weights = np.where(self._groups == position, entry, 0.0)
+        if not weights.any():
+            raise ModelError(f"state {state!r} is never reached, so it cannot be a start.")
+        started = attrs.evolve(self, initial=weights / weights.sum())
+        started.cached("causes", lambda: self.causes)
+        return started
+
+    def _amounts(self, reward: Reward) -> FloatArray:
+        """What each transition earns."""
+        amounts = np.zeros(len(self.sources))
+        if reward.events:
+            amounts += self._by_label(reward.events)[self.label_ids]
+        if reward.failures:
+            amounts[self.failures] += self._by_label(reward.failures)[self.label_ids[self.failures]]
+        return amounts
+
+    def _by_label(self, amounts: Mapping[str, float]) -> FloatArray:
+        # The extra last entry serves the id -1.
+        return np.array([*(amounts.get(label, 0.0) for label in self._labels), 0.0])
+
+    @cached_property
+    def _noticed(self) -> BoolArray:
+        """The transitions that a history records."""
+        noticed: BoolArray = self.up[self.sources] != self.up[self.targets]
+        return noticed | (self.label_ids >= 0)
+
+    def _histories(
+        self, starts: IntArray, runs: IntArray, times: FloatArray, edges: IntArray
+    ) -> Histories:
+        """Histories from transitions that are in time order within each run."""
+        # NumPy sorts 16-bit keys by radix.
+        order = np.argsort(runs.astype(np.uint16) if len(starts) <= 2**16 else runs, kind="stable")
+        edges = edges[order]
+        return Histories(
+            starts_up=self.up[starts],
+            starts_failed=self.failed[starts],
+            run=runs[order],
+            time=times[order],
+            up=self.up[self.targets[edges]],
+            failure=self.failures[edges],
+            label=self.label_ids[edges],
+        )
+
+
+class GraphParts(TypedDict):
+    sources: IntArray
+    targets: IntArray
+    rates: FloatArray
+    failures: BoolArray
+    label_ids: IntArray
+    up: BoolArray
+    initial: FloatArray
+    states: Sequence[State]
+    labels: Sequence[str]
+
+
+def listed_transitions(transitions: Iterable[Transition]) -> tuple[Transition, ...]:
+    """The transitions as a tuple, refusing anything else."""
+    if not fields.is_listing(transitions):
+        raise ModelError(f"transitions must be a list, got {reprlib.repr(transitions)}.")
+    listed = tuple(transitions)
+    for position, each in enumerate(listed):
+        if not isinstance(each, Transition):
+            fields.instance_of(Transition).check(f"transitions[{position}]", each)
+    return listed
+
+
+def constant_rate(transition: Transition) -> float | None:
+    """The transition's rate if its clock is exponential."""
+    return transition.after.rate if isinstance(transition.after, Exponential) else transition.rate
+
+
+def start_weights(initial: State | Mapping[State, float]) -> Mapping[State, float]:
+    """The initial state or distribution, as a table."""
+    if isinstance(initial, Mapping):
+        return initial
+    state = as_state(initial)
+    is_state.check("initial", state)
+    return {state: 1.0}
+
+
+def graph_parts(
+    transitions: Sequence[Transition],
+    up: Iterable[State],
+    initial: State | Mapping[State, float],
+) -> GraphParts:
+    """Number the states in order of first mention. General clocks get the rate 0."""
+    number: dict[State, int] = {}
+    ends = [
+        number.setdefault(state, len(number))
+        for each in transitions
+        for state in (each.source, each.target)
+    ]
+    weights = start_weights(initial)
+    if not transitions:
+        number = {state: position for position, state in enumerate(weights)}
+    check_limit("states", len(number), "The model has")
+
+    def locate(name: str, state: State) -> int:
+        if _is_known(state, number):
+            return number[state]
+        raise ModelError(
+            f"{name} names the state {state!r}, which no transition has. {suggest(state, number)}"
+        )
+
+    if not fields.is_listing(up):
+        raise ModelError(f"up must be a list or set of states, got {reprlib.repr(up)}.")
+    working = [False] * len(number)
+    for state in up:
+        working[locate("up", as_state(state))] = True
+    if not any(working):
+        raise ModelError("up must name at least one state.")
+    start = np.zeros(len(number))
+    chances = list(weights.values())
+    start[[locate("initial", state) for state in weights]] = (
+        1.0 if chances == [1.0] else as_probability_vector("initial", chances)
+    )
+
+    labels: dict[str, int] = {}
+    failures, label_ids = [], []
+    for each, source, target in zip(transitions, ends[::2], ends[1::2], strict=True):
+        if each.failure and not working[source]:
+            raise ModelError(
+                f"Transition {each.source!r} -> {each.target!r}: failure=True needs a source "
+                "that is up."
+            )
+        stops = working[source] and not working[target]
+        failures.append(stops if each.failure is None else each.failure)
+        label = each.label or (FAILURE if failures[-1] else None)
+        label_ids.append(-1 if label is None else labels.setdefault(label, len(labels)))
+    rates = [constant_rate(each) or 0.0 for each in transitions]
+    if sum(rates) > 1e305:
+        raise ModelError("rate: the rates sum past 1e305. Use a shorter time unit.")
+    return {
+        "sources": np.array(ends[::2], dtype=np.int64),
+        "targets": np.array(ends[1::2], dtype=np.int64),
+        "rates": np.array(rates, dtype=np.float64),
+        "failures": np.array(failures, dtype=bool),
+        "label_ids": np.array(label_ids, dtype=np.int64),
+        "up": np.array(working),
+        "initial": start,
+        "states": tuple(number),
+        "labels": tuple(labels),
+    }
+
+
+def _is_known(state: State, number: Mapping[State, int]) -> bool:
+    try:
+        return state in number
+    except TypeError:  # unhashable
+        return False

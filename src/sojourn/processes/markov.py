@@ -1,0 +1,190 @@
+"""Continuous-time Markov chains."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from itertools import count
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from sojourn._limits import check_limit, limit
+from sojourn.errors import ModelError
+from sojourn.numerics.absorption import Absorption
+from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray, Vector
+from sojourn.numerics.chain import Chain, sum_by
+from sojourn.processes.base import Reward, State
+from sojourn.processes.graph import (
+    FAILURE,
+    StateGraph,
+    constant_rate,
+    graph_parts,
+    listed_transitions,
+    start_weights,
+)
+from sojourn.processes.histories import Histories, check_pace
+from sojourn.processes.matrix import RateMatrix, initial_vector, off_diagonal_rates, up_mask
+from sojourn.processes.transition import Transition
+
+
+@attrs.frozen(eq=False)
+class FirstFailure:
+    """The chance of starting failed, that of not, and the chain until failure given the latter."""
+
+    failed: float
+    working: float
+    absorption: Absorption
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class MarkovProcess(StateGraph):
+    """A process whose transitions all have constant rates. Build one with a class method."""
+
+    @classmethod
+    def from_transitions(
+        cls,
+        transitions: Iterable[Transition],
+        up: Iterable[State],
+        initial: State | Mapping[State, float],
+    ) -> MarkovProcess:
+        """From a state diagram. `initial` is a state, or a table of probabilities by state."""
+        listed = listed_transitions(transitions)
+        for each in listed:
+            if constant_rate(each) is None:
+                raise ModelError(
+                    f"Transition {each.source!r} -> {each.target!r}: after must be exponential "
+                    "in a MarkovProcess. Use a SemiMarkovProcess."
+                )
+        return cls(**graph_parts(listed, up, initial))
+
+    @classmethod
+    def explore(
+        cls,
+        successors: Callable[[State], Iterable[Transition]],
+        up: Callable[[State], bool],
+        initial: State | Mapping[State, float],
+    ) -> MarkovProcess:
+        """From the states reachable from `initial`; `successors(state)` lists its transitions."""
+        found = list(start_weights(initial))
+        seen, most = set(found), limit("states")
+        transitions: list[Transition] = []
+        for state in found:
+            for each in listed_transitions(successors(state)):
+                if each.source != state:
+                    raise ModelError(
+                        f"successors({state!r}) gave a transition from {each.source!r}."
+                    )
+                transitions.append(each)
+                if each.target not in seen:
+                    seen.add(each.target)
+                    found.append(each.target)
+            if len(found) > most:
+                check_limit("states", len(found), "Exploration has found", "Is the chain finite?")
+        return cls.from_transitions(transitions, filter(up, found), initial)
+
+    @classmethod
+    def from_matrix(
+        cls, rates: RateMatrix, up: Sequence[bool] | BoolArray, initial: int | Vector = 0
+    ) -> MarkovProcess:
+        """From dense or sparse rates, a mask of up states, and an initial index or vector.
+
+        A negative diagonal must balance its row, up to rounding; any other is ignored.
+        """
+        matrix = off_diagonal_rates(rates)
+        size = matrix.shape[0]
+        return cls._from_checked(matrix, up_mask(up, size), initial_vector(initial, size))
+
+    @classmethod
+    def _from_checked(
+        cls, matrix: sparse.csr_array[np.float64], up: BoolArray, initial: FloatArray
+    ) -> MarkovProcess:
+        size, lengths = len(up), np.diff(matrix.indptr)
+        failures = np.repeat(up, lengths) & ~up[matrix.indices]
+        process = cls(
+            sources=np.repeat(np.arange(size, dtype=matrix.indices.dtype), lengths),
+            targets=matrix.indices,
+            rates=matrix.data,
+            failures=failures,
+            label_ids=failures.astype(np.int32) - 1,
+            up=up,
+            initial=initial,
+            states=range(size),
+            labels=(FAILURE,),
+        )
+        vars(process._chain)["matrix"] = matrix
+        return process
+
+    def reward_rates(self, reward: Reward) -> FloatArray:
+        """The reward expected per unit of time in each state."""
+        rates = np.where(self.up, float(reward.uptime), float(reward.downtime))
+        if reward.events or reward.failures:
+            rates += sum_by(self.sources, self._amounts(reward) * self.rates, self.size)
+        return rates
+
+    @cached_property
+    def _chain(self) -> Chain:
+        return self._chain_of((self.rates > 0) & (self.sources != self.targets))
+
+    def _chain_of(self, edges: BoolArray) -> Chain:
+        keep = slice(None) if edges.all() else np.flatnonzero(edges)
+        return Chain(
+            self.size, self.sources[keep], self.targets[keep], self.rates[keep], self._levels
+        )
+
+    @cached_property
+    def _first_failure(self) -> FirstFailure:
+        failed = float(self.initial @ self.failed) if self.initial[~self.up].any() else 0.0
+        start = np.where(self.failed, 0.0, self.initial) if failed else self.initial
+        working = float(start.sum())
+        # A failed state matters here only if a planned stop can lead to it too.
+        relevant = self.up[self.sources]
+        if (relevant & ~self.failures & ~self.up[self.targets]).any():
+            relevant = np.ones_like(relevant)
+        moves = relevant & ~self.failures & (self.rates > 0) & (self.sources != self.targets)
+        chain = self._chain_of(moves)
+        exits = sum_by(self.sources[self.failures], self.rates[self.failures], self.size)
+        keep = chain.reachable(start > 0)
+        absorption = Absorption(
+            chain.restricted(keep)[0], exits[keep], start[keep] / (working or 1)
+        )
+        return FirstFailure(failed, working, absorption)
+
+    def sample(self, horizon: float, runs: int, rng: np.random.Generator) -> Histories:
+        edges, bounds, totals = self.cached("jumps", self._jump_table)
+        targets, noticed = self.targets[edges], self._noticed[edges]
+        starts = rng.choice(self.size, runs, p=self.initial)
+        state: IntArray = starts
+        run, time = np.arange(runs), np.zeros(runs)
+        log = [(run[:0], time[:0], edges[:0])]
+        for step in count(1):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                time = time + rng.standard_exponential(len(run)) / totals[state]
+            going = time <= horizon
+            if not going.all():
+                run, time, state = run[going], time[going], state[going]
+                if not len(run):
+                    break
+            check_pace(step, time, horizon)
+            # Kept below 1 so that rounding cannot carry the draw into the next state's edges.
+            draw = state + rng.random(len(run)) * (1 - 2**-51 * self.size)
+            taken = np.searchsorted(bounds, draw, side="right")
+            (seen,) = np.nonzero(noticed[taken])
+            log.append((run[seen], time[seen], edges[taken[seen]]))
+            state = targets[taken]
+        return self._histories(starts, *map(np.concatenate, zip(*log, strict=True)))
+
+    def _jump_table(
+        self,
+    ) -> tuple[IntArray, FloatArray, FloatArray]:
+        """Live edges by source; each one's upper bound in (source, source + 1]; exit rates."""
+        (live,) = np.nonzero((self.rates > 0) & ((self.sources != self.targets) | self._noticed))
+        edges = live[np.argsort(self.sources[live], kind="stable")]
+        sources = self.sources[edges]
+        totals = sum_by(sources, self.rates[edges], self.size)
+        running = np.cumsum(self.rates[edges] / totals[sources])
+        first = np.searchsorted(sources, sources)
+        within = np.minimum(running - np.append(0.0, running)[first], 1.0)
+        within[np.diff(sources, append=-1) != 0] = 1.0
+        return edges, sources + within, totals

@@ -1,0 +1,103 @@
+"""The clocks that run during one stay in a state of a semi-Markov process."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from sojourn.distributions import Distribution
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
+from sojourn.numerics.quadrature import integrate
+
+
+def fixed_time(clock: Distribution) -> float | None:
+    """The clock's time, if it is deterministic."""
+    low, high = clock.support()
+    return low if low == high else None
+
+
+@attrs.frozen(eq=False, slots=False)
+class Race:
+    """Independent clocks started together. The first renewing one to ring ends the stay.
+
+    A clock that does not renew rings as a Poisson process with its hazard rate, and changes
+    nothing: a minimal repair. Ages count from the start of the stay.
+
+    Attributes:
+        edges: the transition of each continuous clock.
+        deadline: the earliest deterministic time, or inf.
+        deadline_edge: its transition, or -1.
+    """
+
+    edges: IntArray
+    clocks: tuple[Distribution, ...]
+    renews: BoolArray
+    deadline: float
+    deadline_edge: int
+
+    @cached_property
+    def _renewing(self) -> list[Distribution]:
+        return [clock for clock, renews in zip(self.clocks, self.renews, strict=True) if renews]
+
+    @cached_property
+    def longest(self) -> float:
+        """The longest possible stay."""
+        return min([self.deadline, *(clock.support()[1] for clock in self._renewing)])
+
+    @property
+    def endless(self) -> bool:
+        """Whether nothing ends the stay."""
+        return not self._renewing and self.deadline == math.inf
+
+    @cached_property
+    def landmarks(self) -> FloatArray:
+        """Ages that frame the bulk and the ends of each clock's distribution."""
+        with np.errstate(all="ignore"):
+            return np.concatenate([[self.deadline], *(clock._landmarks() for clock in self.clocks)])
+
+    def log_unrung(self, ages: FloatArray) -> FloatArray:
+        """The log of the chance that no continuous clock has ended the stay."""
+        return sum((clock.logsf(ages) for clock in self._renewing), np.zeros(ages.shape))
+
+    def log_survival(self, ages: FloatArray) -> FloatArray:
+        """The log of the chance that the stay lasts beyond each age."""
+        return np.where((ages < self.deadline) | self.endless, self.log_unrung(ages), -np.inf)
+
+    def intensities(self, ages: FloatArray) -> FloatArray:
+        """For each continuous clock (rows), the density of its ringing, ignoring the deadline."""
+        unrung = np.exp(self.log_unrung(ages))
+        rows = np.zeros((len(self.clocks), len(ages)))
+        going = unrung > 0
+        for row, clock in zip(rows, self.clocks, strict=True):
+            row[going] = clock.hazard(ages[going]) * unrung[going]
+        return rows
+
+    @cached_property
+    def atom(self) -> float:
+        """The chance that the stay ends at the deadline."""
+        if self.deadline == math.inf:
+            return 0.0
+        return math.exp(self.log_unrung(np.array([self.deadline]))[0])
+
+    def transforms(self, discount: float) -> tuple[FloatArray, float, float]:
+        """Discounted to the start: rings of each continuous clock, of the deadline, and length."""
+
+        def integrand(ages: FloatArray) -> FloatArray:
+            rows: FloatArray = np.vstack([self.intensities(ages), np.exp(self.log_unrung(ages))])
+            rows *= np.exp(-discount * ages)
+            return rows
+
+        marks = np.append(self.landmarks, 1 / discount) if discount else self.landmarks
+        *_, length = integrals = integrate(integrand, marks, stop=self.longest)
+        at_deadline = self.atom * math.exp(-discount * self.deadline) if self.atom else 0.0
+        total = integrals[:-1] @ self.renews + at_deadline + discount * length
+        if abs(total - 1) > 1e-10:
+            raise AccuracyError(
+                f"The chances of leaving a state sum to {total!r} by quadrature. Check that each "
+                "distribution's density matches its survival function, or use simulate()."
+            )
+        return integrals[:-1], at_deadline, float(length)

@@ -1,0 +1,185 @@
+"""Semi-Markov processes: clocks of any distribution, restarted on entry to a state."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from itertools import count
+
+import attrs
+import numpy as np
+
+from sojourn.distributions import Distribution, Exponential
+from sojourn.errors import ModelError
+from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
+from sojourn.numerics.roots import invert_on_half_line
+from sojourn.processes.base import State
+from sojourn.processes.graph import StateGraph, constant_rate, graph_parts, listed_transitions
+from sojourn.processes.histories import Histories, check_pace
+from sojourn.processes.race import Race, fixed_time
+from sojourn.processes.transition import Transition
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False, slots=False)
+class SemiMarkovProcess(StateGraph):
+    """A process whose clocks race afresh in each state. Build one with `from_transitions`.
+
+    Attributes:
+        clocks: each transition's distribution, or None where it has a constant rate.
+        renews: False for a loop that leaves the state's clocks running: a minimal repair. It
+            recurs at its clock's hazard rate.
+    """
+
+    clocks: tuple[Distribution | None, ...]
+    renews: BoolArray
+
+    @classmethod
+    def from_transitions(
+        cls,
+        transitions: Iterable[Transition],
+        up: Iterable[State],
+        initial: State | Mapping[State, float],
+    ) -> SemiMarkovProcess:
+        """From a state diagram. `initial` is a state, or a table of probabilities by state."""
+        listed = listed_transitions(transitions)
+        clocks = tuple(each.after if constant_rate(each) is None else None for each in listed)
+        deadlines: set[tuple[State, float]] = set()
+        for each, clock in zip(listed, clocks, strict=True):
+            if clock is not None and (time := fixed_time(clock)) is not None:
+                if (each.source, time) in deadlines:
+                    raise ModelError(
+                        f"Two transitions out of the state {each.source!r} both fire after "
+                        f"exactly {time:g}. Make one earlier."
+                    )
+                deadlines.add((each.source, time))
+        renews = np.ones(len(listed), dtype=bool)
+        return cls(**graph_parts(listed, up, initial), clocks=clocks, renews=renews)
+
+    @cached_property
+    def _outgoing(self) -> tuple[IntArray, IntArray]:
+        order = np.argsort(self.sources, kind="stable")
+        return order, np.searchsorted(self.sources[order], np.arange(self.size + 1))
+
+    def _race(self, state: int) -> Race:
+        """The clocks out of a state. Those of rate 0 and later deadlines are left out."""
+
+        def build() -> Race:
+            order, bounds = self._outgoing
+            running: dict[int, Distribution] = {}
+            deadline = math.inf, -1
+            for edge in order[bounds[state] : bounds[state + 1]].tolist():
+                clock = self.clocks[edge]
+                if clock is None:
+                    if self.rates[edge] > 0:
+                        running[edge] = Exponential(rate=float(self.rates[edge]))
+                elif (time := fixed_time(clock)) is None:
+                    running[edge] = clock
+                else:
+                    deadline = min(deadline, (time, edge))
+            edges = np.array(list(running), dtype=np.int64)
+            return Race(edges, tuple(running.values()), self.renews[edges], *deadline)
+
+        return self.cached(("race", state), build)
+
+    @cached_property
+    def _until_failure(self) -> SemiMarkovProcess:
+        """The process in which every failure ends the stay, as the first one ends reliability."""
+        if self.renews[self.failures].all():
+            return self
+        return attrs.evolve(self, renews=self.renews | self.failures)
+
+    def _onward(self, state: int) -> Iterator[tuple[int, float]]:
+        """Each transition that can end a stay in the state, and the latest age at which it can."""
+        race = self._race(state)
+        for edge, clock, renews in zip(race.edges.tolist(), race.clocks, race.renews, strict=True):
+            if renews and clock.support()[0] < race.longest:
+                yield edge, race.longest
+        if race.deadline <= race.longest and race.atom > 0:
+            yield race.deadline_edge, race.deadline
+
+    def _longest_life(self) -> float:
+        process = self._until_failure
+        starts = np.flatnonzero((self.initial > 0) & ~self.failed).tolist()
+        follows: dict[int, list[int]] = {}
+        waiting = list(starts)
+        while waiting:
+            if (state := waiting.pop()) not in follows:
+                if process._race(state).longest == math.inf:
+                    return math.inf
+                edges = [edge for edge, _ in process._onward(state) if not self.failures[edge]]
+                follows[state] = self.targets[edges].tolist()
+                waiting += follows[state]
+        longest: dict[int, float] = {}
+        try:
+            for state in graphlib.TopologicalSorter(follows).static_order():
+                longest[state] = max(
+                    age + (0.0 if self.failures[edge] else longest[int(self.targets[edge])])
+                    for edge, age in process._onward(state)
+                )
+        except graphlib.CycleError:
+            return math.inf
+        return max((longest[state] for state in starts), default=0.0)
+
+    def sample(self, horizon: float, runs: int, rng: np.random.Generator) -> Histories:
+        state = starts = rng.choice(self.size, runs, p=self.initial)
+        run, time = np.arange(runs), np.zeros(runs)
+        log: list[tuple[IntArray, FloatArray, IntArray]] = [(run[:0], time[:0], run[:0])]
+        for step in count(1):
+            stay, taken = np.empty(len(run)), np.empty(len(run), dtype=np.int64)
+            for current in np.flatnonzero(np.bincount(state)).tolist():
+                (here,) = np.nonzero(state == current)
+                race = self._race(current)
+                stay[here], taken[here] = _run_race(race, len(here), rng)
+                if not race.renews.all():
+                    spans = np.minimum(stay[here], horizon - time[here])
+                    who, ages, edges = _minimal_events(race, spans, horizon, rng)
+                    log.append((run[here[who]], time[here[who]] + ages, edges))
+            time = time + stay
+            going = time <= horizon
+            run, time, taken = run[going], time[going], taken[going]
+            if not len(run):
+                break
+            check_pace(step, time, horizon)
+            seen = self._noticed[taken]
+            log.append((run[seen], time[seen], taken[seen]))
+            state = self.targets[taken].astype(np.int64)
+        return self._histories(starts, *map(np.concatenate, zip(*log, strict=True)))
+
+
+def _run_race(race: Race, size: int, rng: np.random.Generator) -> tuple[FloatArray, IntArray]:
+    """The length of each of `size` stays, and the transition that ends it."""
+    stay, taken = np.full(size, race.deadline), np.full(size, race.deadline_edge)
+    for edge, clock, renews in zip(race.edges, race.clocks, race.renews, strict=True):
+        if renews:
+            rings = clock.sample(size, rng)
+            taken[rings < stay] = edge
+            np.minimum(stay, rings, out=stay)
+    return stay, taken
+
+
+def _minimal_events(
+    race: Race, spans: FloatArray, horizon: float, rng: np.random.Generator
+) -> tuple[IntArray, FloatArray, IntArray]:
+    """The stay, age and transition of each ring that does not renew, in order of age."""
+    parts = []
+    for edge, clock, renews in zip(race.edges, race.clocks, race.renews, strict=True):
+        if renews:
+            continue
+        expected = -clock.logsf(spans)
+        check_pace(20_000, np.array([horizon * 20_000 / max(expected.mean(), 1.0)]), horizon)
+        who = np.repeat(np.arange(len(spans)), rng.poisson(expected))
+        ages = _age_at_hazard(clock, expected[who] * rng.random(len(who)))
+        parts.append((who, np.minimum(ages, spans[who]), np.full(len(who), edge)))
+    who, ages, edges = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(ages)
+    return who[order], ages[order], edges[order]
+
+
+def _age_at_hazard(clock: Distribution, hazards: FloatArray) -> FloatArray:
+    ages = clock.isf(np.exp(-np.minimum(hazards, 700.0)))
+    far = hazards > 700  # where survival underflows
+    if far.any():
+        ages[far] = invert_on_half_line(lambda t: -clock.logsf(t), hazards[far], ages.max())
+    return ages

@@ -1,0 +1,129 @@
+"""The interface between processes and the methods that answer questions about them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Generic, Literal, TypeAlias, TypeVar
+
+import attrs
+
+from sojourn.numerics.arrays import FloatArray
+from sojourn.processes import Process, Reward
+
+Question: TypeAlias = Literal[
+    "long_run",
+    "instant",
+    "cumulative",
+    "discounted",
+    "long_run_states",
+    "instant_states",
+    "mttf",
+    "mttr",
+    "reliability",
+    "unreliability",
+    "hazard",
+    "uptime_cdf",
+    "mission",
+]
+
+_P = TypeVar("_P", bound=Process)
+
+
+@attrs.frozen(kw_only=True)
+class Offer:
+    """A solver's offer to answer a question.
+
+    Attributes:
+        reason: why the method suits, as `explain` shows it.
+        accuracy: the error that the answer stays within.
+        relative: whether that error is relative or absolute.
+        priority: the highest offer is the automatic choice; None means "only when picked by
+            name". Built-in general methods bid up to 50 and fast paths up to 90.
+    """
+
+    reason: str
+    accuracy: float
+    relative: bool = True
+    priority: int | None = None
+
+
+@attrs.frozen
+class Refusal:
+    """Why a solver will not answer, and what to do instead."""
+
+    reason: str
+
+
+class Solver(ABC, Generic[_P]):
+    """One numerical method for one kind of process.
+
+    A subclass sets `name` and `process_type`, writes `offer`, and overrides the methods for the
+    questions it can answer. An answer meets the offered accuracy or raises `AccuracyError`.
+
+    Arrays come one-dimensional and not empty, and the answer has one entry (or row) for each
+    entry. `times` are ascending, distinct, not negative and, unless stated, finite.
+    """
+
+    name: ClassVar[str]
+    process_type: ClassVar[type[Process]]
+
+    @abstractmethod
+    def offer(self, process: _P, question: Question) -> Offer | Refusal:
+        """Say, quickly, whether and how well the method of that name would answer."""
+
+    def long_run(self, process: _P, reward: Reward) -> float:
+        """Reward per unit of time in the long run."""
+        raise NotImplementedError
+
+    def instant(self, process: _P, reward: Reward, times: FloatArray) -> FloatArray:
+        """Expected reward per unit of time at each time."""
+        raise NotImplementedError
+
+    def cumulative(self, process: _P, reward: Reward, times: FloatArray) -> FloatArray:
+        """Expected reward over [0, t]."""
+        raise NotImplementedError
+
+    def discounted(self, process: _P, reward: Reward, rate: float) -> float:
+        """Expected total reward, weighted by exp(-rate t). With a rate of 0 it may be inf."""
+        raise NotImplementedError
+
+    def long_run_states(self, process: _P) -> FloatArray:
+        """The long-run share of time in each of `process.states`."""
+        raise NotImplementedError
+
+    def instant_states(self, process: _P, times: FloatArray) -> FloatArray:
+        """The probability of each of `process.states`, a row for each time."""
+        raise NotImplementedError
+
+    def mttf(self, process: _P) -> float:
+        """Mean time to the first failure; inf if there may never be one."""
+        raise NotImplementedError
+
+    def mttr(self, process: _P) -> float:
+        """Mean length of an outage that a failure starts; 0 if none, inf if one may never end."""
+        raise NotImplementedError
+
+    def reliability(self, process: _P, times: FloatArray) -> FloatArray:
+        """The chance of no failure in [0, t]. The last time may be inf."""
+        raise NotImplementedError
+
+    def unreliability(self, process: _P, times: FloatArray) -> FloatArray:
+        """The chance of a failure in [0, t]. The last time may be inf."""
+        raise NotImplementedError
+
+    def hazard(self, process: _P, times: FloatArray) -> FloatArray:
+        """The rate of the first failure, given none so far. The last time may be inf."""
+        raise NotImplementedError
+
+    def uptime_cdf(self, process: _P, uptimes: FloatArray, horizon: float) -> FloatArray:
+        """P(uptime in [0, horizon] <= u), for ascending 0 <= u < horizon < inf."""
+        raise NotImplementedError
+
+    def mission(self, process: _P, work: float, downtimes: FloatArray) -> FloatArray:
+        """P(`work` > 0 of uptime is done with at most d lost), for ascending, finite d >= 0."""
+        raise NotImplementedError
+
+
+def answers(solver: Solver[Process], question: Question) -> bool:
+    """Whether the solver has a method of its own for the question."""
+    return getattr(type(solver), question) is not getattr(Solver, question)

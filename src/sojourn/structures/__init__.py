@@ -1,0 +1,3 @@
+"""Structures."""
+
+__all__: list[str] = []

@@ -1,0 +1,83 @@
+"""Assembling a Markov process from blocks of rates that repeat over levels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sojourn.distributions import PhaseType
+from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
+from sojourn.processes import MarkovProcess, State
+
+
+def phase_moves(generator: FloatArray) -> FloatArray:
+    """The rates between phases, without the diagonal."""
+    return generator * (1 - np.eye(len(generator)))
+
+
+def kron(first: FloatArray, second: FloatArray) -> FloatArray:
+    """The Kronecker product of two matrices; a vector counts as a row."""
+    first, second = np.atleast_2d(first, second)
+    product = first[:, None, :, None] * second[None, :, None, :]
+    return product.reshape(len(first) * len(second), -1)
+
+
+def restart(ending: PhaseType, starting: PhaseType) -> FloatArray:
+    """The rates at which one time ends and another starts."""
+    return np.outer(ending.exit_rates, starting.initial)
+
+
+class Blocks:
+    """Collects transitions. `causes` are the labels that mark failures."""
+
+    def __init__(self, causes: tuple[str, ...], others: tuple[str, ...]) -> None:
+        self._causes, self._labels = causes, causes + others
+        self._sources: list[IntArray] = []
+        self._targets: list[IntArray] = []
+        self._rates: list[FloatArray] = []
+        self._label_ids: list[int] = []
+
+    def add(
+        self,
+        block: FloatArray,
+        origins: IntArray,
+        ends: IntArray,
+        label: str | None = None,
+        speeds: FloatArray | None = None,
+    ) -> None:
+        """Place a copy of `block`, times its speed, at each pair of first states."""
+        rows, columns = np.nonzero(block)
+        speeds = np.ones(len(origins)) if speeds is None else speeds
+        self._sources.append((origins[:, None] + rows).ravel())
+        self._targets.append((ends[:, None] + columns).ravel())
+        self._rates.append((speeds[:, None] * block[rows, columns]).ravel())
+        self._label_ids.append(-1 if label is None else self._labels.index(label))
+
+    def process(
+        self,
+        states: Sequence[State],
+        groups: IntArray,
+        levels: IntArray,
+        up: BoolArray,
+        entry: FloatArray,
+    ) -> MarkovProcess:
+        """The process that starts on entering the first named state."""
+        label_ids = np.repeat(self._label_ids, [len(rates) for rates in self._rates])
+        process = MarkovProcess(
+            sources=np.concatenate(self._sources),
+            targets=np.concatenate(self._targets),
+            rates=np.concatenate(self._rates),
+            failures=(label_ids >= 0) & (label_ids < len(self._causes)),
+            label_ids=label_ids,
+            up=up,
+            initial=entry * (groups == 0),
+            states=states,
+            labels=self._labels,
+            groups=groups,
+            entry=entry,
+            levels=levels,
+        )
+        # A cause stays a valid name even where these parameters rule it out.
+        process.cached("causes", lambda: self._causes)
+        return process

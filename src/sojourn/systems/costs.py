@@ -1,0 +1,84 @@
+"""What time and events cost."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import cast
+
+import attrs
+
+from sojourn import fields
+from sojourn.errors import ModelError, suggest
+from sojourn.processes import Reward
+
+
+class _Table(Mapping[str, float]):
+    """An immutable, hashable table."""
+
+    def __init__(self, amounts: Mapping[str, float]) -> None:
+        self._amounts = {label: fields.real(amount) for label, amount in amounts.items()}
+
+    def __getitem__(self, label: str) -> float:
+        return self._amounts[label]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._amounts)
+
+    def __len__(self) -> int:
+        return len(self._amounts)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._amounts.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._amounts)
+
+
+def _as_table(amounts: Mapping[str, float]) -> Mapping[str, float]:
+    return _Table(amounts) if isinstance(amounts, Mapping) else amounts
+
+
+@attrs.frozen(kw_only=True)
+class Costs:
+    """Costs of time and of events. A negative amount is income.
+
+    Attributes:
+        uptime: per unit of time up.
+        downtime: per unit of time down, planned stops included.
+        events: per transition, by label.
+    """
+
+    uptime: float = attrs.field(default=0.0, converter=fields.real, validator=fields.finite)
+    downtime: float = attrs.field(default=0.0, converter=fields.real, validator=fields.finite)
+    events: Mapping[str, float] = attrs.field(factory=dict, converter=_as_table)
+
+    def __attrs_post_init__(self) -> None:
+        fields.instance_of(Mapping, "a table of amounts by label").check("events", self.events)
+        for label, amount in self.events.items():
+            fields.text.check("a label in events", label)
+            fields.finite.check(f"events.{label}", amount)
+
+
+def as_rewards(costs: Costs, labels: Sequence[str]) -> list[tuple[float, Reward]]:
+    """The costs as non-negative rewards, each with its sign."""
+    fields.instance_of(Costs).check("costs", costs)
+    known_labels("costs.events", costs.events, labels)
+    parts = []
+    for sign in (1.0, -1.0):
+        reward = Reward(
+            uptime=max(sign * costs.uptime, 0.0),
+            downtime=max(sign * costs.downtime, 0.0),
+            events={name: sign * cost for name, cost in costs.events.items() if sign * cost > 0},
+        )
+        if reward.uptime or reward.downtime or reward.events:
+            parts.append((sign, reward))
+    return parts
+
+
+def known_labels(name: str, given: str | Iterable[str], known: Sequence[str]) -> dict[str, float]:
+    """A weight of 1 for each given label, all of which must be known."""
+    listed = list(given) if fields.is_listing(given) or isinstance(given, Mapping) else [given]
+    for label in listed:
+        if label not in known:
+            raise ModelError(f"{name} has the unknown label {label!r}. {suggest(label, known)}")
+    return dict.fromkeys(cast("list[str]", listed), 1.0)
