@@ -38,7 +38,8 @@ def off_diagonal_rates(rates: RateMatrix) -> sparse.csr_array[np.float64]:
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise ModelError(f"rates must be a square matrix, got the shape {shape}.")
     check_limit("states", shape[0], "The matrix has")
-    matrix = sparse.csr_array(cast("FloatArray", source), dtype=np.float64, copy=True)
+    copied = sparse.csr_array(cast("FloatArray", source), dtype=np.float64, copy=True)
+    matrix = cast("sparse.csr_array[np.float64]", copied)
     matrix.sum_duplicates()
 
     diagonal = matrix.diagonal()

@@ -7,7 +7,7 @@ import inspect
 import math
 import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Self, SupportsIndex, TypeVar, cast, overload
 
@@ -253,6 +253,10 @@ class System(ABC):
         inquiry, rate = self._ask("discounted_cost"), float(discount_rate)
         parts = self._priced(costs, inquiry)
         return sum((sign * inquiry.discounted(reward, rate) for sign, reward in parts), 0.0)
+
+    def extra_indicators(self) -> Mapping[str, float | str]:
+        """Figures of this model's own, by name, for reports to show. A subclass may override it."""
+        return {}
 
     # Choosing the method and the start
 
