@@ -50,7 +50,7 @@ def off_diagonal_rates(rates: RateMatrix) -> sparse.csr_array[np.float64]:
     _refuse_entry(matrix, matrix.data < 0)
     if not matrix.data.all():
         matrix.eliminate_zeros()
-    totals = matrix @ np.ones(shape[0])
+    totals = np.asarray(matrix @ np.ones(shape[0]))
     if totals.max() > 1e305:
         raise ModelError(f"rates row {totals.argmax()} sums past 1e305. Use a shorter time unit.")
     unbalanced = (diagonal < 0) & (np.abs(totals + diagonal) > ROUNDING * totals)
