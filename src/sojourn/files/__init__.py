@@ -1,3 +1,5 @@
-"""Files."""
+"""Model files."""
 
-__all__: list[str] = []
+from sojourn.files.model_file import from_dict, load, save, to_dict
+
+__all__ = ["from_dict", "load", "save", "to_dict"]

@@ -9,6 +9,7 @@ from sojourn.systems.cold_standby_partial import (
     ColdStandbyPartialRedundancySystem,
 )
 from sojourn.systems.costs import Costs
+from sojourn.systems.custom import CustomSystem
 from sojourn.systems.estimates import Estimate, Simulation
 from sojourn.systems.families import NonRepairableSystem, RepairableSystem, SemiMarkovSystem
 from sojourn.systems.geometric_repair import GeometricRepairSystem
@@ -24,6 +25,7 @@ __all__ = [
     "ColdStandbyPartialRedundancySystem",
     "ColdStandbySystem",
     "Costs",
+    "CustomSystem",
     "Estimate",
     "Explanation",
     "GeometricRepairSystem",

@@ -1,0 +1,107 @@
+"""Reading and writing a user's text file: the one place that knows about encodings."""
+
+import codecs
+import os
+import reprlib
+import secrets
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeAlias
+
+from sojourn._limits import check_limit, limit
+from sojourn.errors import ModelError
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CHUNK = 2**22
+
+
+def as_path(name: str, path: FilePath) -> Path:
+    """The argument `name` as a path."""
+    try:
+        return Path(os.path.expanduser(path))
+    except (TypeError, ValueError):
+        raise ModelError(f"{name} must be the path of a file, got {reprlib.repr(path)}.") from None
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, within the limit on `file_bytes`."""
+    subject, most = f"{path}: the file has", limit("file_bytes")
+    try:
+        if path.is_dir():
+            raise ModelError(f"{path}: this is a folder. Name a file in it.")
+        with path.open("rb") as file:
+            check_limit("file_bytes", os.fstat(file.fileno()).st_size, subject)
+            content = bytearray()
+            while len(content) <= most and (chunk := file.read(_CHUNK)):  # a pipe has no size
+                content += chunk
+    except ModelError:
+        raise
+    except (OSError, ValueError) as error:
+        raise ModelError(f"{path}: cannot read the file: {_why(error)}.") from error
+    check_limit("file_bytes", len(content), f"{subject} at least")
+    return bytes(content)
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with LF line ends: UTF-8, UTF-16, UTF-32, or failing those Windows-1252."""
+    content = read_bytes(path)
+    for encoding in _encodings(content):
+        with suppress(UnicodeDecodeError):
+            text = content.decode(encoding)
+            if "\0" not in text:
+                text = text.lstrip("\ufeff").rstrip("\x1a")
+                return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise ModelError(
+        f"{path}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8."
+    )
+
+
+def _encodings(content: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return (encoding,)
+    # Unmarked UTF-16 shows in the zero half of each ASCII character.
+    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
+    if max(even, odd) > min(len(content), 400) / 4:
+        return ("utf-16-be" if even > odd else "utf-16-le",)
+    return ("utf-8", "cp1252")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 atomically: the path holds the old content or the new, never a part."""
+    try:
+        content = text.encode()
+        target = Path(os.path.realpath(path))  # keep a link, and replace what it points to
+        if target.exists():
+            if not target.is_file():
+                raise OSError("it is a folder or a device")
+            if not os.access(target, os.W_OK):
+                raise OSError("it is read-only")
+        draft = target.with_name(f".sojourn-{secrets.token_hex(8)}.tmp")
+        try:
+            with draft.open("xb") as file:
+                if target.exists():
+                    shutil.copymode(target, draft)
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except (OSError, ValueError) as error:
+        raise ModelError(f"{path}: cannot write the file: {_why(error)}.") from error
+
+
+def _why(error: Exception) -> str:
+    reason = getattr(error, "strerror", None) or str(error)
+    return reason[:1].lower() + reason[1:]

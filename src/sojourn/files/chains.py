@@ -1,0 +1,92 @@
+"""The forms of `CustomSystem` that its signature does not show: a matrix, and PRISM's files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from sojourn import fields
+from sojourn._limits import check_limit
+from sojourn.errors import ModelError
+from sojourn.numerics.arrays import FloatArray
+from sojourn.systems import CustomSystem
+from sojourn.systems.matrix_views import MatrixTransitions
+
+
+@attrs.frozen(kw_only=True)
+class _Sparse:
+    """A square matrix of `size` rows, by the row, column and value of each entry."""
+
+    size: int = attrs.field(validator=fields.at_least(1))
+    rows: list[int]
+    columns: list[int]
+    values: list[float]
+
+    def __attrs_post_init__(self) -> None:
+        check_limit("states", self.size, "size gives")
+        for name, positions in (("rows", self.rows), ("columns", self.columns)):
+            if len(positions) != len(self.values):
+                raise ModelError(
+                    f"{name} must have {len(self.values)} items, like values, got {len(positions)}."
+                )
+            if positions and not 0 <= min(positions) <= max(positions) < self.size:
+                at = next(at for at, each in enumerate(positions) if not 0 <= each < self.size)
+                raise ModelError(
+                    f"{name}[{at}] must be from 0 to {self.size - 1}, got {positions[at]}."
+                )
+
+    def matrix(self) -> sparse.coo_array[np.float64]:
+        places = np.array(self.rows, dtype=np.int32), np.array(self.columns, dtype=np.int32)
+        values = np.array(self.values, dtype=np.float64)
+        return sparse.coo_array((values, places), shape=(self.size, self.size))
+
+
+def _from_matrix(
+    rates: FloatArray | _Sparse, up: list[bool], initial: int | list[float] = 0
+) -> CustomSystem:
+    matrix = rates.matrix() if isinstance(rates, _Sparse) else rates
+    return CustomSystem.from_matrix(matrix, up, initial)
+
+
+def _from_prism(
+    tra: Path,
+    lab: Path,
+    up: str | list[str] | None = None,
+    down: str | list[str] | None = None,
+    initial: int | list[float] | None = None,
+    actions: bool = False,
+) -> CustomSystem:
+    return CustomSystem.from_prism(tra, lab, up, down, initial=initial, actions=actions)
+
+
+def constructor(kind: type, data: Mapping[str, object]) -> Callable[..., object]:
+    """What builds a `kind` from a table with these keys."""
+    if kind is CustomSystem and "transitions" not in data:
+        if "rates" in data:
+            return _from_matrix
+        if "tra" in data or "lab" in data:
+            return _from_prism
+    return kind
+
+
+def matrix_table(value: object) -> dict[str, object] | None:
+    """The arguments of a `CustomSystem` that holds a matrix; None for anything else."""
+    if type(value) is not CustomSystem or not isinstance(value.transitions, MatrixTransitions):
+        return None
+    size, entries = value.transitions.size, value.transitions._matrix.tocoo(copy=False)
+    return {
+        "rates": {
+            "size": size,
+            "rows": entries.row.tolist(),
+            "columns": entries.col.tolist(),
+            "values": entries.data.tolist(),
+        },
+        "up": value._mask(size).tolist(),
+        "initial": value._start(size).tolist()
+        if isinstance(value.initial, Mapping)
+        else value.initial,
+    }

@@ -1,0 +1,142 @@
+"""Model files: a system, and what to report about it, in TOML or JSON."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import cast
+
+import attrs
+
+from sojourn import fields
+from sojourn._limits import check_limit
+from sojourn._text import FilePath, as_path, read_text, write_text
+from sojourn.errors import ModelError
+from sojourn.files import hints, syntax
+from sojourn.files.reading import check_data, read
+from sojourn.files.writing import plain
+from sojourn.processes import State
+from sojourn.systems import Costs, System
+
+FORMAT = 1
+
+
+def _as_numbers(value: float | tuple[float, ...]) -> tuple[float, ...]:
+    return fields.reals(value if isinstance(value, tuple | list) else [value])
+
+
+@attrs.frozen(kw_only=True)
+class ReportOptions:
+    """What a report gives beyond the long run: the `[report]` table.
+
+    Attributes:
+        times: when to give reliability, availability and the like.
+        horizon: the length of a period, from time 0, to give totals for.
+        uptime: amounts of uptime, for the chance that the period has no more.
+        discount_rate: for the present value of all future costs.
+        solver: the name of the one solver to use.
+        start: the state at time 0, rather than new.
+    """
+
+    times: tuple[float, ...] = attrs.field(default=(), converter=_as_numbers)
+    horizon: float | None = None
+    uptime: tuple[float, ...] = attrs.field(default=(), converter=_as_numbers)
+    discount_rate: float | None = None
+    solver: str | None = None
+    start: State | None = None
+
+    def __attrs_post_init__(self) -> None:
+        for name, values in (("times", self.times), ("uptime", self.uptime)):
+            check_limit("time_points", len(values), f"{name} has")
+            for position, value in enumerate(values):
+                if not value >= 0:
+                    raise ModelError(f"{name}[{position}] must be zero or more, got {value!r}.")
+        if self.horizon is not None:
+            fields.positive.check("horizon", self.horizon)
+        if self.discount_rate is not None:
+            fields.non_negative.check("discount_rate", self.discount_rate)
+
+
+@attrs.frozen(kw_only=True)
+class ModelFile:
+    """Everything in a model file."""
+
+    format: int = FORMAT
+    name: str | None = None
+    time_unit: str | None = None
+    system: System
+    costs: Costs | None = None
+    report: ReportOptions = attrs.field(factory=ReportOptions)
+
+
+def from_dict(data: Mapping[str, object]) -> System:
+    """The system that a model file's `system` table describes.
+
+    >>> from_dict({"type": "ColdStandbySystem", "failure_rates": [0.01, 0.02]}).mttf()
+    150.0
+    """
+    if isinstance(data, Mapping) and "system" in data and "type" not in data:
+        raise ModelError("system.type is missing. Pass the system table, not the whole file.")
+    return read(data, System, "system", Path())  # type: ignore[type-abstract]
+
+
+def to_dict(system: System) -> dict[str, object]:
+    """The `system` table, as data that strict JSON can hold. Infinity is the text "Infinity"."""
+    return _system_table(system, toml=False)
+
+
+def _system_table(system: System, *, toml: bool) -> dict[str, object]:
+    fields.instance_of(System).check("system", system)
+    return cast("dict[str, object]", plain(system, hints.options(System), "system", toml=toml))
+
+
+def load(path: FilePath) -> System:
+    """The system in a TOML or JSON model file. Nothing in the file is run as code."""
+    return load_file(path).system
+
+
+def load_file(path: FilePath) -> ModelFile:
+    """Everything in a model file."""
+    file = as_path("path", path)
+    text = read_text(file)
+    try:
+        return _parse(text, file)
+    except ModelError as error:
+        raise type(error)(f"{file}: {error}") from error.__cause__
+
+
+def _parse(text: str, file: Path) -> ModelFile:
+    as_json = file.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    data = syntax.parse(text, as_json=as_json)
+    if isinstance(data, dict):
+        check_data([data.get("format")], "format")
+        version = fields.whole(data.get("format", FORMAT))
+        if type(version) is not int or version < 1:
+            raise ModelError(f"format must be {FORMAT}, got {reprlib.repr(version)}.")
+        if version > FORMAT:
+            raise ModelError(
+                f"format {version} is newer than this release of Sojourn, which reads format "
+                f"{FORMAT}. Upgrade Sojourn."
+            )
+        if "type" in data:
+            raise ModelError("type and the model's parameters belong in a table named system.")
+    return read(data, ModelFile, "", file.parent)
+
+
+def save(system: System, path: FilePath) -> None:
+    """Write a model file, .toml or .json, atomically. What would not load back is refused."""
+    file = as_path("path", path)
+    if file.suffix.lower() not in (".toml", ".json"):
+        raise ModelError(f"path must end in .toml or .json, got {str(file)!r}.")
+    toml = file.suffix.lower() == ".toml"
+    try:
+        table = _system_table(system, toml=toml)
+        data = {"format": FORMAT, "system": table}
+        text = syntax.toml_text(data) if toml else syntax.json_text(data) + "\n"
+        check_limit("file_bytes", len(text.encode(errors="replace")), "it would have")
+        if _system_table(_parse(text, file).system, toml=toml) != table:
+            raise ModelError(f"this {type(system).__name__} would load back changed.")
+    except ModelError as error:
+        raise type(error)(f"{file} was not saved: {error}") from error.__cause__
+    write_text(file, text)

@@ -1,0 +1,160 @@
+"""From objects to plain data, guided by their constructors' signatures."""
+
+from __future__ import annotations
+
+import enum
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable, Mapping, Set
+from typing import cast
+
+import numpy as np
+
+from sojourn._limits import check_limit
+from sojourn.distributions import Distribution
+from sojourn.errors import ModelError
+from sojourn.files import chains, hints
+from sojourn.files.hints import ANYTHING, REQUIRED, Hint
+from sojourn.systems import System
+
+INFINITY = "Infinity"
+
+
+def plain(value: object, hint: Hint, path: str, depth: int = 0, *, toml: bool = False) -> object:
+    """Plain data that read back as `value` where the hint stands."""
+    check_limit("nesting", depth, f"{path.partition('.')[0]} is nested to at least")
+
+    def inner(item: object, its_hint: Hint, where: str) -> object:
+        return plain(item, its_hint, where, depth + 1, toml=toml)
+
+    if isinstance(value, enum.Enum):
+        return value.value if isinstance(value.value, str | int) else value.name
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real):
+        return _number(float(value), hint, path, toml)
+    record = isinstance(value, System) or hints.is_record(type(value))
+    if isinstance(value, tuple):  # a named tuple is a plain one where it serves as a state
+        record = record and type(value) in hints.classes(hint).values()
+    if isinstance(value, Mapping) and not record:
+        keys, items = _inside(hint, "mapping", 0), _inside(hint, "mapping", 1)
+        if all(type(key) is str for key in value) and not isinstance(value.get("type"), str):
+            return {key: inner(item, items, f"{path}.{key}") for key, item in value.items()}
+        return [
+            {"key": inner(key, keys, path), "value": inner(item, items, f"{path}.{key}")}
+            for key, item in value.items()
+        ]
+    if isinstance(value, list | tuple | range | Set) and not record:
+        row = next((option for option in hint if option.is_row), None)
+        items = _inside(hint, "list", 0)
+        return [
+            inner(item, row.argument(at) if row else items, f"{path}[{at}]")
+            for at, item in enumerate(_ordered(value))
+        ]
+    kind, table = _heading(value, hint, path)
+    if (matrix := chains.matrix_table(value)) is not None:
+        return table | matrix
+    wanted = hints.parameters(kind)
+    for key, item in _arguments(value, path).items():
+        if item is not None or wanted[key].default is not None:
+            table[key] = inner(item, wanted[key].hint, f"{path}.{key}")
+    return table
+
+
+def _number(value: float, hint: Hint, path: str, toml: bool) -> object:
+    if math.isnan(value):
+        raise ModelError(f"{path} is NaN, which a model file cannot hold.")
+    if toml or math.isfinite(value):
+        return value
+    word = INFINITY if value > 0 else f"-{INFINITY}"
+    textual = any(option.kind is str or option.shape in ("any", "state") for option in hint)
+    return {"type": "float", "value": word} if textual else word
+
+
+def _inside(hint: Hint, shape: hints.Shape, position: int) -> Hint:
+    """The hint of a container's items."""
+    found: Hint = ()
+    for option in hint:
+        if option.shape == shape:
+            found += option.argument(position)
+        elif option.shape in ("array", "state") and shape == "list":
+            found += (option,)
+    return found or ANYTHING
+
+
+def _ordered(items: Iterable[object]) -> Iterable[object]:
+    """A set in an order that does not change from run to run."""
+    if not isinstance(items, Set):
+        return items
+    try:
+        return sorted(cast("Set[str]", items))
+    except TypeError:
+        return sorted(items, key=repr)
+
+
+def _heading(value: object, hint: Hint, path: str) -> tuple[type, dict[str, object]]:
+    """The value's class, and a table with its `type` unless that goes without saying."""
+    kind: type = type(value)
+    typed = isinstance(value, System | Distribution)
+    if not typed and hints.implied(hint) == [kind] and all(it.shape != "mapping" for it in hint):
+        return kind, {}
+    for name, known in hints.classes(hint).items():
+        if known is kind and "type" not in hints.parameters(kind):
+            return kind, {"type": name}
+    if typed:
+        raise ModelError(
+            f"{path} is a {kind.__name__}, which is not a registered type, so no file could load "
+            "it. Register the class through a plugin, or use a registered one."
+        )
+    raise ModelError(f"{path} is {reprlib.repr(value)}, which a model file cannot hold.")
+
+
+def _arguments(value: object, path: str) -> dict[str, object]:
+    """The arguments that would build `value` again."""
+    kind: type = type(value)
+    stored = {field.alias: field.name for field in getattr(kind, "__attrs_attrs__", ())}
+    arguments = {}
+    for key, parameter in hints.parameters(kind).items():
+        found = (getattr(value, name, REQUIRED) for name in (stored.get(key, key), f"_{key}"))
+        kept = [it for it in found if it is not REQUIRED and not hasattr(it, "__self__")]
+        if kept:
+            arguments[key] = kept[0]
+        elif parameter.default is REQUIRED:
+            raise ModelError(
+                f"{path} cannot be saved: {kind.__name__} must keep its argument {key} in an "
+                "attribute of that name."
+            )
+    if "__eq__" not in vars(kind):
+        _check_rebuilds(value, arguments, path)
+    return arguments
+
+
+def _has_equality(kind: type) -> bool:
+    return any("__eq__" in vars(base) for base in kind.__mro__[:-1])
+
+
+def _check_rebuilds(value: object, arguments: Mapping[str, object], path: str) -> None:
+    """A class without equality may have changed or renamed its arguments, unseen."""
+    kind: type = type(value)
+    wanted, named = hints.parameters(kind), dict(arguments)
+    first = [named.pop(key, each.default) for key, each in wanted.items() if each.positional]
+    for name, rebuilt in getattr(kind(*first, **named), "__dict__", {}).items():
+        original = getattr(value, name, None)
+        comparable = rebuilt is not None and _has_equality(type(rebuilt))
+        comparable = comparable or (rebuilt is None and not name.startswith("_"))
+        try:
+            same = not comparable or rebuilt is original or bool(np.all(rebuilt == original))
+        except (TypeError, ValueError):
+            continue
+        if not same and (not name.startswith("_") or isinstance(rebuilt, hints.SCALARS)):
+            raise ModelError(
+                f"{path} cannot be saved: {name} would load back changed. {kind.__name__} must "
+                "keep each argument, as given, in an attribute of the same name."
+            )

@@ -1,0 +1,174 @@
+"""A system given by its own state diagram."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence, Set
+from typing import Self, cast
+
+import attrs
+import numpy as np
+
+from sojourn import fields
+from sojourn._text import FilePath, as_path
+from sojourn.errors import ModelError
+from sojourn.numerics.arrays import BoolArray, FloatArray, Vector, as_probability_vector
+from sojourn.processes import MarkovProcess, SemiMarkovProcess, State, Transition
+from sojourn.processes.graph import constant_rate, listed_transitions, start_weights
+from sojourn.processes.matrix import RateMatrix, initial_vector, off_diagonal_rates, up_mask
+from sojourn.processes.transition import as_state, is_state
+from sojourn.systems import prism
+from sojourn.systems.costs import _Table
+from sojourn.systems.families import RepairableSystem
+from sojourn.systems.matrix_views import MaskedStates, MatrixTransitions
+
+
+def _as_transitions(transitions: Iterable[Transition]) -> Sequence[Transition]:
+    if isinstance(transitions, MatrixTransitions):
+        return transitions
+    return listed_transitions(transitions)
+
+
+def _as_up(up: Iterable[State]) -> Set[State]:
+    if isinstance(up, MaskedStates):
+        return up
+    if not fields.is_listing(up):
+        raise ModelError(f"up must be a list or set of states, got {reprlib.repr(up)}.")
+    states = [as_state(state) for state in up]
+    for position, state in enumerate(states):
+        is_state.check(f"up[{position}]", state)
+    if len(states) > 2 and all(isinstance(state, bool) for state in states):
+        raise ModelError("up must list the states that are up. Only from_matrix takes a mask.")
+    return frozenset(states)
+
+
+def _as_initial(initial: State | Mapping[State, float]) -> State | Mapping[State, float]:
+    if not isinstance(initial, Mapping):
+        return as_state(initial)
+    for state, chance in initial.items():
+        fields.non_negative.check(f"initial.{state}", chance)
+    table = {as_state(state): chance for state, chance in initial.items()}
+    return _Table(cast("Mapping[str, float]", table))
+
+
+@attrs.frozen(kw_only=True)
+class CustomSystem(RepairableSystem):
+    """Any state diagram: Markov if every clock is exponential, and otherwise semi-Markov.
+
+    The clocks out of a state race, and start afresh each time the state is entered. A move from
+    an up state to a down state is a failure unless its transition says otherwise.
+
+    >>> unit = CustomSystem(
+    ...     transitions=[Transition("up", "down", rate=0.01), Transition("down", "up", rate=0.09)],
+    ...     up={"up"}, initial="up",
+    ... )
+    >>> round(unit.availability(), 6)
+    0.9
+
+    Attributes:
+        transitions: the arrows of the diagram. Their ends are the states.
+        up: the states in which the system works.
+        initial: the state at time 0, or a table of probabilities by state.
+    """
+
+    transitions: Sequence[Transition] = attrs.field(converter=_as_transitions)
+    up: Set[State] = attrs.field(converter=_as_up)
+    initial: State | Mapping[State, float] = attrs.field(converter=_as_initial)
+
+    def __attrs_post_init__(self) -> None:
+        if isinstance(self.transitions, MatrixTransitions):
+            object.__setattr__(self, "up", MaskedStates(self._mask(self.transitions.size)))
+            self._start(self.transitions.size)
+            return
+        if isinstance(self.initial, Mapping):
+            # The keys of a table in a file are text, whatever the states are.
+            states = {end for each in self.transitions for end in (each.source, each.target)}
+            by_text = {str(state): state for state in states if str(state) not in states}
+            table = {by_text.get(cast("str", key), key): p for key, p in self.initial.items()}
+            if len(table) < len(self.initial):
+                raise ModelError("initial names a state twice.")
+            object.__setattr__(self, "initial", _as_initial(table))
+        self._process()  # refuses a bad diagram now
+
+    @classmethod
+    def from_matrix(
+        cls, rates: RateMatrix, up: Sequence[bool] | BoolArray, initial: int | Vector = 0
+    ) -> Self:
+        """From dense or sparse rates, a mask of up states, and an initial index or vector.
+
+        States are numbered from 0. A negative diagonal must balance its row, up to rounding; any
+        other diagonal is ignored.
+        """
+        transitions = MatrixTransitions(off_diagonal_rates(rates))
+        mask, start = up_mask(up, transitions.size), initial_vector(initial, transitions.size)
+        return cls(transitions=transitions, up=MaskedStates(mask), initial=_by_state(start))
+
+    @classmethod
+    def from_prism(
+        cls,
+        tra: FilePath,
+        lab: FilePath,
+        up: str | Sequence[str] | None = None,
+        down: str | Sequence[str] | None = None,
+        *,
+        initial: int | Vector | None = None,
+        actions: bool = False,
+    ) -> Self:
+        """From a continuous-time chain in PRISM's explicit files of transitions and labels.
+
+        Give either `up` or `down`: a label, or several of which a state needs any. The start is
+        the state labelled "init", unless `initial` is given. With `actions`, action names become
+        the transitions' labels, at the price of an object for each transition.
+        """
+        if (up is None) == (down is None):
+            raise ModelError("Give exactly one of up and down, naming a label of the .lab file.")
+        fields.flag.check("actions", actions)
+        chain = prism.read_transitions(as_path("tra", tra))
+        labels = prism.read_labels(as_path("lab", lab), chain.size)
+        mask = labels.mask("up", up) if down is None else ~labels.mask("down", down)
+        start = labels.start() if initial is None else initial
+        if not actions:
+            return cls.from_matrix(chain.matrix(), mask, start)
+        return cls(
+            transitions=chain.transitions(),
+            up=np.flatnonzero(mask).tolist(),
+            initial=_by_state(initial_vector(start, chain.size)),
+        )
+
+    def process(self) -> MarkovProcess | SemiMarkovProcess:
+        given = self.transitions
+        if isinstance(given, MatrixTransitions):
+            size = given.size
+            return MarkovProcess._from_checked(given._matrix, self._mask(size), self._start(size))
+        if all(constant_rate(each) is not None for each in given):
+            return MarkovProcess.from_transitions(given, self.up, self.initial)
+        return SemiMarkovProcess.from_transitions(given, self.up, self.initial)
+
+    def _mask(self, size: int) -> BoolArray:
+        if isinstance(self.up, MaskedStates) and len(self.up._mask) == size:
+            return self.up._mask
+        mask = np.zeros(size, dtype=bool)
+        mask[_positions("up", self.up, size)] = True
+        return up_mask(mask, size)
+
+    def _start(self, size: int) -> FloatArray:
+        weights, start = start_weights(self.initial), np.zeros(size)
+        chances = as_probability_vector("initial", list(weights.values()))
+        start[_positions("initial", weights, size)] = chances
+        return start
+
+
+def _positions(name: str, states: Iterable[State], size: int) -> list[int]:
+    positions = [fields.whole(cast("int", state)) for state in states]
+    for each in positions:
+        if type(each) is not int or not 0 <= each < size:
+            raise ModelError(f"{name} must name states from 0 to {size - 1}, got {each!r}.")
+    return positions
+
+
+def _by_state(start: FloatArray) -> State | Mapping[State, float]:
+    (states,) = np.nonzero(start)
+    if len(states) == 1:
+        return int(states[0])
+    table: dict[State, float] = dict(zip(states.tolist(), start[states].tolist(), strict=True))
+    return table
