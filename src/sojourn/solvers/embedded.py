@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 
+import attrs
 import numpy as np
 
 from sojourn.distributions import Distribution, Scaled
@@ -16,6 +17,7 @@ from sojourn.errors import AccuracyError, SolverError
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.chain import sum_by
 from sojourn.processes import MarkovProcess, Reward, SemiMarkovProcess
+from sojourn.solvers import stays
 from sojourn.solvers.base import Offer, Question, Refusal, Solver
 from sojourn.solvers.birth_death import BirthDeathSolver
 from sojourn.solvers.chains import ChainSolver
@@ -87,14 +89,20 @@ def _equivalent_rates(process: SemiMarkovProcess, discount: float) -> FloatArray
 
     for state in crowded:
         race = process._race(state)
-        if race.endless and not discount:
+        if not discount and _is_final(process, state):
             rates[race.edges] = [clock.hazard(math.inf) for clock in race.clocks]
             continue
-        rings, at_deadline, length = race.transforms(discount)
+        rings, at_deadline, length = stays.transforms(race, discount)
         rates[race.edges] = rings / length
         if at_deadline:
             rates[race.deadline_edge] = at_deadline / length
     return rates
+
+
+def _is_final(process: SemiMarkovProcess, state: int) -> bool:
+    """Whether the state is never left, and sooner or later a stay in it never ends."""
+    race = process._race(state)
+    return bool((process.targets[race.edges] == state).all()) and stays.may_never_end(race)
 
 
 def _lone_rates(clock: Distribution, killing: FloatArray) -> FloatArray:
@@ -140,12 +148,24 @@ class EmbeddedSolver(Solver[SemiMarkovProcess]):
 
     def discounted(self, process: SemiMarkovProcess, reward: Reward, rate: float) -> float:
         chain = equivalent(process, rate)
+        amounts, solver = chain._amounts(reward), chain_solver(chain, "discounted")
+        if process.renews.all():
+            return solver.discounted(chain, reward, rate)
+        reached = solver._reachable(chain)
+        unbounded = np.isinf(chain.rates)
+        if (unbounded & (amounts > 0) & reached[chain.sources]).any():
+            return math.inf
+        bounded = attrs.evolve(chain, rates=np.where(unbounded, 0.0, chain.rates))
+        total = solver.discounted(bounded, reward, rate)
         if not rate:
             # In a state that is never left, events with a dying rate still add up.
-            ringing = ~process.renews & (chain._amounts(reward) > 0) & (chain.rates == 0)
-            if any(process._race(state).endless for state in process.sources[ringing].tolist()):
-                return math.inf
-        return chain_solver(chain, "discounted").discounted(chain, reward, rate)
+            for state in np.unique(process.sources[~process.renews]).tolist():
+                race = process._race(state)
+                priced = amounts[race.edges] > 0
+                if reached[state] and priced.any() and _is_final(process, state):
+                    earned = stays.rings_for_ever(race, priced) @ amounts[race.edges[priced]]
+                    total += float(solver._limit(bounded)[state] * earned)
+        return total
 
     def mttf(self, process: SemiMarkovProcess) -> float:
         chain = equivalent(process._until_failure)

@@ -16,6 +16,7 @@ from sojourn.systems.geometric_repair import GeometricRepairSystem
 from sojourn.systems.inquiry import Explanation
 from sojourn.systems.maintained_series import MaintainedSeriesSystem, MaintainedUnit
 from sojourn.systems.phase_type_repairable import PhaseTypeRepairableSystem
+from sojourn.systems.replacement import FailureMode, ReplacementPolicy
 from sojourn.systems.shock_wear import ShockWearSystem
 
 __all__ = [
@@ -28,12 +29,14 @@ __all__ = [
     "CustomSystem",
     "Estimate",
     "Explanation",
+    "FailureMode",
     "GeometricRepairSystem",
     "MaintainedSeriesSystem",
     "MaintainedUnit",
     "NonRepairableSystem",
     "PhaseTypeRepairableSystem",
     "RepairableSystem",
+    "ReplacementPolicy",
     "SemiMarkovSystem",
     "ShockWearSystem",
     "Simulation",

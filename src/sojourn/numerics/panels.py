@@ -1,0 +1,46 @@
+"""Panels in log t on which a running integral is accurate at every point, not only at the end."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import BoolArray, FloatArray
+
+EPSILON = float(np.finfo(float).eps)
+_MOST_PANELS = 50_000
+_HALVINGS = 0.5 ** np.arange(1, 50)
+
+
+def ladder(marks: FloatArray, start: float, stop: float) -> FloatArray:
+    """`start`, `stop` and the marks between, with rungs that widen away from every mark."""
+    inner = np.unique(marks[(marks > start) & (marks < stop)])
+    edges = np.concatenate([[start], inner, [stop]])
+    logs = np.log(edges)
+    strides = np.cumsum(0.25 * 1.3 ** np.arange(30))
+    room = np.diff(logs)[:, None] / 2 > strides
+    rungs = np.append((logs[:-1, None] + strides)[room], (logs[1:, None] - strides)[room])
+    return np.unique(np.append(edges, np.exp(rungs)))
+
+
+def closing_in(end: float) -> FloatArray:
+    """Points that halve the distance to `end` down to rounding; none if it is infinite."""
+    return end - end * _HALVINGS if end < np.inf else np.zeros(0)
+
+
+def refine(
+    edges: FloatArray, is_rough: Callable[[FloatArray, FloatArray], BoolArray]
+) -> FloatArray:
+    """Halve the panels from `low` to `high` that `is_rough(low, high)` picks, until none is."""
+    found, low, high = [edges], edges[:-1], edges[1:]
+    while sum(map(len, found)) < _MOST_PANELS:
+        rough = is_rough(low, high) & (high - low > 16 * EPSILON * high)
+        if not rough.any():
+            return np.unique(np.concatenate(found))
+        middle = np.sqrt(low[rough]) * np.sqrt(high[rough])
+        low, high = np.append(low[rough], middle), np.append(middle, high[rough])
+        found.append(middle)
+    raise AccuracyError(
+        "An integral of a hazard rate did not converge. Check that each lifetime is smooth "
+        "inside its support."
+    )
