@@ -73,10 +73,14 @@ def constructor(kind: type, data: Mapping[str, object]) -> Callable[..., object]
     return kind
 
 
-def matrix_table(value: object) -> dict[str, object] | None:
+def matrix_table(value: object, *, summary: bool) -> dict[str, object] | None:
     """The arguments of a `CustomSystem` that holds a matrix; None for anything else."""
     if type(value) is not CustomSystem or not isinstance(value.transitions, MatrixTransitions):
         return None
+    if summary:
+        return {key: repr(getattr(value, key)) for key in ("transitions", "up")} | {
+            "initial": dict(value.initial) if isinstance(value.initial, Mapping) else value.initial
+        }
     size, entries = value.transitions.size, value.transitions._matrix.tocoo(copy=False)
     return {
         "rates": {

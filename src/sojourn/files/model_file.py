@@ -15,7 +15,7 @@ from sojourn._text import FilePath, as_path, read_text, write_text
 from sojourn.errors import ModelError
 from sojourn.files import hints, syntax
 from sojourn.files.reading import check_data, read
-from sojourn.files.writing import plain
+from sojourn.files.writing import Purpose, plain
 from sojourn.processes import State
 from sojourn.systems import Costs, System
 
@@ -83,12 +83,14 @@ def from_dict(data: Mapping[str, object]) -> System:
 
 def to_dict(system: System) -> dict[str, object]:
     """The `system` table, as data that strict JSON can hold. Infinity is the text "Infinity"."""
-    return _system_table(system, toml=False)
+    return _system_table(system, "json")
 
 
-def _system_table(system: System, *, toml: bool) -> dict[str, object]:
+def _system_table(system: System, purpose: Purpose) -> dict[str, object]:
     fields.instance_of(System).check("system", system)
-    return cast("dict[str, object]", plain(system, hints.options(System), "system", toml=toml))
+    return cast(
+        "dict[str, object]", plain(system, hints.options(System), "system", purpose=purpose)
+    )
 
 
 def load(path: FilePath) -> System:
@@ -130,12 +132,13 @@ def save(system: System, path: FilePath) -> None:
     if file.suffix.lower() not in (".toml", ".json"):
         raise ModelError(f"path must end in .toml or .json, got {str(file)!r}.")
     toml = file.suffix.lower() == ".toml"
+    purpose: Purpose = "toml" if toml else "json"
     try:
-        table = _system_table(system, toml=toml)
+        table = _system_table(system, purpose)
         data = {"format": FORMAT, "system": table}
         text = syntax.toml_text(data) if toml else syntax.json_text(data) + "\n"
         check_limit("file_bytes", len(text.encode(errors="replace")), "it would have")
-        if _system_table(_parse(text, file).system, toml=toml) != table:
+        if _system_table(_parse(text, file).system, purpose) != table:
             raise ModelError(f"this {type(system).__name__} would load back changed.")
     except ModelError as error:
         raise type(error)(f"{file} was not saved: {error}") from error.__cause__

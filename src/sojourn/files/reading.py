@@ -185,7 +185,7 @@ class _Reader:
         return any(_fits(kind, data) for kind in hints.implied(hint))
 
     def _object(self, data: Table, hint: Hint, path: str) -> object:
-        kind = _class_of(data, hint, path)
+        kind = class_of(data, hint, path)
         make = chains.constructor(kind, data)
         wanted = hints.parameters(make)
         given = {key: item for key, item in data.items() if key != "type" or key in wanted}
@@ -231,7 +231,8 @@ def _construct(
         raise (LimitError if isinstance(error, LimitError) else ModelError)(placed) from error
 
 
-def _class_of(data: Table, hint: Hint, path: str) -> type:
+def class_of(data: Table, hint: Hint, path: str) -> type:
+    """The class that a table describes."""
     known, implied = hints.classes(hint), hints.implied(hint)
     if len(implied) > 1:
         implied = [kind for kind in implied if _fits(kind, data)]

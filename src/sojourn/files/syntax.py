@@ -97,23 +97,31 @@ def toml_text(table: Mapping[str, object]) -> str:
 def _toml_lines(table: Mapping[str, object], prefix: str) -> Iterator[str]:
     sections: list[tuple[str, object]] = []
     for key, value in table.items():
-        name = toml_key(key)
-        line = f"{name} = {toml_value(value, prefix + name)}"
-        listed = isinstance(value, list) and bool(value) and isinstance(value[0], dict | list)
-        if isinstance(value, dict) and (not prefix or len(line) > _WIDTH):
-            sections.append((name, value))
-        elif isinstance(value, list) and listed and len(line) > _WIDTH:
-            rows = [f"    {toml_value(item)}," for item in value]
-            if max(map(len, rows)) > _WIDTH and all(isinstance(item, dict) for item in value):
-                sections.append((name, value))
-            else:
-                yield from (f"{name} = [", *rows, "]")
+        lines = toml_entry(key, value, prefix)
+        items = value if isinstance(value, list) else [value]
+        tables = bool(items) and all(isinstance(item, dict) for item in items)
+        if tables and (not prefix or max(map(len, lines)) > _WIDTH):
+            sections.append((toml_key(key), value))
         else:
-            yield line
+            yield from lines
     for name, value in sections:
         heading = f"[{prefix}{name}]" if isinstance(value, dict) else f"[[{prefix}{name}]]"
         for each in [value] if isinstance(value, dict) else cast("list[dict[str, object]]", value):
             yield from ("", heading, *_toml_lines(each, f"{prefix}{name}."))
+
+
+def toml_entry(key: str, value: object, prefix: str = "") -> list[str]:
+    """`key = value`, with a line for each row or table of a long list."""
+    name = toml_key(key)
+    line = f"{name} = {toml_value(value, prefix + name)}"
+    if (
+        len(line) > _WIDTH
+        and isinstance(value, list)
+        and value
+        and isinstance(value[0], dict | list)
+    ):
+        return [f"{name} = [", *(f"    {toml_value(item)}," for item in value), "]"]
+    return [line]
 
 
 def toml_key(key: str) -> str:

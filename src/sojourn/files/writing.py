@@ -7,7 +7,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping, Set
-from typing import cast
+from typing import Literal, cast
 
 import numpy as np
 
@@ -20,13 +20,18 @@ from sojourn.systems import System
 
 INFINITY = "Infinity"
 
+# JSON has no number for infinity. A summary, which is never read back, leaves out a matrix.
+Purpose = Literal["json", "toml", "summary"]
 
-def plain(value: object, hint: Hint, path: str, depth: int = 0, *, toml: bool = False) -> object:
+
+def plain(
+    value: object, hint: Hint, path: str, depth: int = 0, *, purpose: Purpose = "json"
+) -> object:
     """Plain data that read back as `value` where the hint stands."""
     check_limit("nesting", depth, f"{path.partition('.')[0]} is nested to at least")
 
     def inner(item: object, its_hint: Hint, where: str) -> object:
-        return plain(item, its_hint, where, depth + 1, toml=toml)
+        return plain(item, its_hint, where, depth + 1, purpose=purpose)
 
     if isinstance(value, enum.Enum):
         return value.value if isinstance(value.value, str | int) else value.name
@@ -39,7 +44,7 @@ def plain(value: object, hint: Hint, path: str, depth: int = 0, *, toml: bool = 
     if isinstance(value, numbers.Integral):
         return int(value)
     if isinstance(value, numbers.Real):
-        return _number(float(value), hint, path, toml)
+        return _number(float(value), hint, path, purpose)
     record = isinstance(value, System) or hints.is_record(type(value))
     if isinstance(value, tuple):  # a named tuple is a plain one where it serves as a state
         record = record and type(value) in hints.classes(hint).values()
@@ -59,7 +64,7 @@ def plain(value: object, hint: Hint, path: str, depth: int = 0, *, toml: bool = 
             for at, item in enumerate(_ordered(value))
         ]
     kind, table = _heading(value, hint, path)
-    if (matrix := chains.matrix_table(value)) is not None:
+    if (matrix := chains.matrix_table(value, summary=purpose == "summary")) is not None:
         return table | matrix
     wanted = hints.parameters(kind)
     for key, item in _arguments(value, path).items():
@@ -68,10 +73,10 @@ def plain(value: object, hint: Hint, path: str, depth: int = 0, *, toml: bool = 
     return table
 
 
-def _number(value: float, hint: Hint, path: str, toml: bool) -> object:
+def _number(value: float, hint: Hint, path: str, purpose: Purpose) -> object:
     if math.isnan(value):
         raise ModelError(f"{path} is NaN, which a model file cannot hold.")
-    if toml or math.isfinite(value):
+    if purpose != "json" or math.isfinite(value):
         return value
     word = INFINITY if value > 0 else f"-{INFINITY}"
     textual = any(option.kind is str or option.shape in ("any", "state") for option in hint)

@@ -1,0 +1,61 @@
+"""A report as one strict JSON object."""
+
+from __future__ import annotations
+
+import json
+import math
+
+import attrs
+
+from sojourn.files.writing import INFINITY
+from sojourn.report.content import Figure, Report, Section
+
+
+def render_json(report: Report) -> str:
+    """ASCII text. Infinity is the string "Infinity", and a refused figure is null."""
+    methods: dict[str, object] = {}
+    refused: dict[str, str] = {}
+    costs, options = report.costs, report.options
+    head = {"name": report.name, "type": report.inputs["type"], "time_unit": report.time_unit}
+    tail: dict[str, object] = {
+        **{it.key: _values(it) for it in report.sections if it.key != "main"},
+        "methods": methods,
+        "refused": refused,
+        "inputs": {
+            "system": report.inputs,
+            "costs": costs and {**attrs.asdict(costs), "events": dict(costs.events)},
+            "report": attrs.asdict(options),
+        },
+    }
+    main: dict[str, object] = {}
+    for section, figure in report.figures():
+        name = f"{section.key}.{figure.key}"
+        if section.key == "main":
+            # A model's own figure must not displace the report's keys.
+            name = f"extra_{figure.key}" if figure.key in head | tail else figure.key
+            main[name] = figure.value
+        if figure.refusal:
+            refused.setdefault(name, figure.refusal)
+        elif figure.method and (name not in methods or figure.at != math.inf):
+            methods[name] = attrs.asdict(figure.method, filter=attrs.filters.exclude("indicator"))
+    return json.dumps(_strict(head | main | tail), indent=2, allow_nan=False) + "\n"
+
+
+def _values(section: Section) -> dict[str, object]:
+    if section.axis is None:
+        return {figure.key: figure.value for figure in section.figures}
+    columns: dict[str, list[Figure]] = section.columns()
+    return {
+        section.axis: [figure.at for figure in next(iter(columns.values()))],
+        **{key: [figure.value for figure in column] for key, column in columns.items()},
+    }
+
+
+def _strict(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else INFINITY if value > 0 else f"-{INFINITY}"
+    return value

@@ -1,0 +1,242 @@
+"""Which figures a report has."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Protocol, runtime_checkable
+
+import attrs
+
+from sojourn.errors import ModelError, SojournError
+from sojourn.files import hints
+from sojourn.files.model_file import ModelFile
+from sojourn.files.writing import plain
+from sojourn.numerics.arrays import FloatArray
+from sojourn.report.content import Figure, Report, Section
+from sojourn.report.measuring import opposed, scaled, series, single
+from sojourn.report.units import HOURS_A_YEAR, hours_in, per
+from sojourn.systems import Costs, System
+from sojourn.systems.costs import known_labels
+
+# Past this many causes or states, a list of them is no longer something to read.
+_MOST_LISTED = 40
+
+
+@runtime_checkable
+class _Policy(Protocol):
+    def optimal_age(self, discount_rate: float = 0.0) -> float: ...
+
+
+def build_report(model: ModelFile) -> Report:
+    """Compute a report. Bad input is an error; an indicator that no solver gives is a refusal."""
+    options, system = model.report, model.system
+    costs = model.costs or system._own_costs()
+    if options.uptime and options.horizon is None:
+        raise ModelError("uptime needs a horizon, the period in which it is counted.")
+    if options.discount_rate is not None and costs is None:
+        raise ModelError("discount_rate needs costs to discount.")
+    process = system._process()
+    if costs is not None:
+        known_labels("costs.events", costs.events, process.labels)
+    if options.solver is not None:
+        system = system.with_solver(options.solver)
+    if options.start is not None:
+        try:
+            system = system.starting_from(options.start)
+        except ModelError as error:
+            raise ModelError(f"start{str(error).removeprefix('state')}") from None
+
+    asking = _Asking(system, costs, model.time_unit)
+    main = [*asking.long_run(), *asking.priced(options.discount_rate), *_optimum(model)]
+    main += [it for it in _extras(model.system) if it.key not in {each.key for each in main}]
+    sections = [
+        Section("main", "Indicators", tuple(main)),
+        Section("rocof_by_cause", "Failures by cause", tuple(asking.causes(process.causes))),
+    ]
+    if 1 < process.size < 2**62 and 1 < len(process.states) <= _MOST_LISTED:
+        states = tuple(asking.states())
+        sections.append(Section("state_probabilities", "Long-run share of each state", states))
+    unit = f" {model.time_unit}" if model.time_unit else ""
+    if options.times:
+        figures = tuple(asking.in_time(options.times))
+        sections.append(Section("in_time", "In time", figures, axis="times"))
+    if (horizon := options.horizon) is not None:
+        period = f"the first {horizon:.15g}{unit}" if unit else f"[0, {horizon:.15g}]"
+        sections += [
+            Section("over_horizon", f"Over {period}", tuple(asking.over(horizon))),
+            Section(
+                "uptime_cdf",
+                f"Total uptime in {period}",
+                tuple(asking.uptime(options.uptime, horizon)),
+                axis="uptime",
+            ),
+        ]
+    return Report(
+        name=model.name,
+        time_unit=model.time_unit,
+        system=system,
+        inputs=_inputs(model.system),
+        options=options,
+        costs=costs,
+        states=process.size,
+        sections=tuple(section for section in sections if section.figures),
+    )
+
+
+def _inputs(system: System) -> Mapping[str, object]:
+    try:
+        table = plain(system, hints.options(System), "system", purpose="summary")
+    except ModelError:  # a class that no file could hold can still be reported on
+        table = None
+    return table if isinstance(table, dict) else {"type": type(system).__name__}
+
+
+@attrs.frozen
+class _Asking:
+    system: System
+    costs: Costs | None
+    time_unit: str | None
+
+    def _single(self, key: str, title: str, unit: str | None = None) -> Figure:
+        blank = Figure(key=key, title=title, unit=unit or "")
+        return single(self.system, blank, getattr(self.system, key))
+
+    def _series(self, key: str, title: str, times: Sequence[float], unit: str = "") -> list[Figure]:
+        blank = Figure(key=key, title=title, unit=unit)
+        return series(self.system, blank, getattr(self.system, key), times)
+
+    def _chances(self, key: str, opposite: str, times: Sequence[float]) -> list[Figure]:
+        first, second = (self._series(name, _titled(name), times) for name in (key, opposite))
+        return [figure for pair in zip(first, second, strict=True) for figure in opposed(*pair)]
+
+    def long_run(self) -> Iterator[Figure]:
+        down = self._single("unavailability", "Unavailability")
+        rocof = self._single("rocof", "Rate of failures (ROCOF)", per(self.time_unit))
+        yield from opposed(self._single("availability", "Availability"), down)
+        yield self._single("mttf", "Mean time to first failure (MTTF)", self.time_unit)
+        yield self._single("mtbf", "Mean uptime between failures (MTBF)", self.time_unit)
+        yield self._single("mttr", "Mean time to restore (MTTR)", self.time_unit)
+        yield rocof
+        if hours := hours_in(self.time_unit):
+            yield scaled(rocof, HOURS_A_YEAR / hours, "failures_per_year", "Failures", "per year")
+            yield scaled(down, HOURS_A_YEAR, "downtime_hours_per_year", "Downtime", "h per year")
+            yield _nines(down)
+
+    def priced(self, discount_rate: float | None) -> Iterator[Figure]:
+        if self.costs is None:
+            return
+        blank = Figure(key="cost_rate", title="Cost rate", unit=per(self.time_unit))
+        yield self._cost(blank, self.system.cost_rate)
+        if discount_rate is not None:
+            blank = Figure(key="discounted_cost", title=f"Cost discounted at {discount_rate:g}")
+            yield self._cost(blank, partial(self.system.discounted_cost, discount_rate))
+
+    def _cost(self, blank: Figure, price: Callable[[Costs | None], float]) -> Figure:
+        net = single(self.system, blank, lambda: price(self.costs))
+        costs = self.costs or Costs()
+        amounts = [costs.uptime, costs.downtime, *costs.events.values()]
+        if not min(amounts) < 0 < max(amounts):
+            return net
+        # Where income offsets cost, the error follows their sum and not their difference.
+        events = {label: abs(amount) for label, amount in costs.events.items()}
+        gross = Costs(uptime=abs(costs.uptime), downtime=abs(costs.downtime), events=events)
+        return attrs.evolve(net, error=single(self.system, blank, lambda: price(gross)).error)
+
+    def causes(self, causes: Sequence[str]) -> Iterator[Figure]:
+        for cause in causes if 1 < len(causes) <= _MOST_LISTED else ():
+            blank = Figure(key=cause, title=cause, unit=per(self.time_unit))
+            yield single(self.system, blank, partial(self.system.rocof, None, cause), "rocof")
+
+    def states(self) -> Iterator[Figure]:
+        try:
+            shares = self.system.state_probabilities()
+        except SojournError:
+            return  # nobody asked for them
+        names = [str(state) for state in shares]
+        if len(set(names)) < len(names):
+            names = [repr(state) for state in shares]
+        for name, (state, share) in zip(names, shares.items(), strict=True):
+            rest = math.fsum(other for each, other in shares.items() if each != state)
+            blank = Figure(key=name, title=name)
+            pair = (
+                single(self.system, blank, partial(float, value), "state_probabilities")
+                for value in (share, rest)
+            )
+            yield opposed(*pair)[0]
+
+    def in_time(self, times: Sequence[float]) -> Iterator[Figure]:
+        yield from self._chances("reliability", "unreliability", times)
+        yield from self._series("hazard", "Hazard", times, per(self.time_unit))
+        yield from self._chances("availability", "unavailability", times)
+        yield from self._series("rocof", "ROCOF", times, per(self.time_unit))
+
+    def over(self, horizon: float) -> Iterator[Figure]:
+        up, down = self._chances("mean_availability", "mean_unavailability", [horizon])
+        yield from (up, down)
+        yield scaled(down, horizon, "expected_downtime", "Expected downtime", self.time_unit or "")
+        yield from self._series("expected_failures", "Expected failures", [horizon])
+        yield from self._chances("reliability", "unreliability", [horizon])
+        if self.costs is not None:
+            blank = Figure(key="expected_cost", title="Expected cost")
+            yield self._cost(blank, lambda costs: self.system.expected_cost(horizon, costs))
+
+    def uptime(self, uptimes: Sequence[float], horizon: float) -> Iterator[Figure]:
+        blank = Figure(key="uptime_cdf", title="Chance of no more", is_chance=True)
+
+        def compute(points: Sequence[float]) -> FloatArray:
+            return self.system.uptime_cdf(points, horizon)
+
+        for figure in series(self.system, blank, compute, uptimes) if uptimes else ():
+            certain = figure.at is not None and figure.at >= horizon
+            yield attrs.evolve(figure, error=0.0) if certain else figure
+
+
+def _titled(key: str) -> str:
+    words = key.replace("_", " ")
+    return words[:1].upper() + words[1:]
+
+
+def _nines(down: Figure) -> Figure:
+    nines = scaled(down, 1.0, "nines", "Nines of availability", "")
+    if not isinstance(down.value, float):
+        return nines
+    if down.value <= 0:
+        return attrs.evolve(nines, value=math.inf)
+    error = (down.error or 0.0) / down.value / math.log(10)
+    return attrs.evolve(nines, value=abs(math.log10(down.value)), error=error)
+
+
+def _optimum(model: ModelFile) -> Iterator[Figure]:
+    """A policy's best age, by its own costs."""
+    policy, rate = model.system, model.report.discount_rate
+    if not isinstance(policy, _Policy):
+        return
+    own = "" if model.costs in (None, model.system._own_costs()) else ", by its own costs"
+    asked = [("optimal_age", f"Optimal age{own}", 0.0)]
+    if rate:
+        asked.append(("optimal_age_discounted", f"Optimal age, discounted{own}", rate))
+    for key, title, discount in asked:
+        blank = Figure(key=key, title=title, unit=model.time_unit or "")
+        try:
+            yield attrs.evolve(blank, value=float(policy.optimal_age(discount)))
+        except SojournError as error:
+            yield attrs.evolve(blank, refusal=str(error))
+
+
+def _extras(system: System) -> Iterator[Figure]:
+    try:
+        extras = dict(system.extra_indicators())
+    except SojournError as error:
+        yield Figure(key="extra_indicators", title="The model's own figures", refusal=str(error))
+        return
+    for key, value in extras.items():
+        blank = Figure(key=str(key), title=_titled(str(key)))
+        if not isinstance(value, numbers.Real) or isinstance(value, bool):
+            yield attrs.evolve(blank, value=str(value))
+        elif math.isnan(value):
+            yield attrs.evolve(blank, refusal=f"{type(system).__name__} gave no value for it.")
+        else:
+            yield attrs.evolve(blank, value=float(value))
