@@ -76,12 +76,25 @@ class Race:
             row[going] = clock.hazard(ages[going]) * unrung[going]
         return rows
 
+    def hazard(self, ages: FloatArray) -> FloatArray:
+        """The rate at which the stay ends, given that it has not; inf once it must have."""
+        rates = np.where((ages < self.longest) | (self.longest == math.inf), 0.0, np.inf)
+        going = rates == 0
+        for clock in self._renewing:
+            rates[going] += clock.hazard(ages[going])
+        return rates
+
     @cached_property
+    def log_atom(self) -> float:
+        """The log of `atom`."""
+        if self.deadline == math.inf:
+            return -math.inf
+        return float(self.log_unrung(np.array([self.deadline]))[0])
+
+    @property
     def atom(self) -> float:
         """The chance that the stay ends at the deadline."""
-        if self.deadline == math.inf:
-            return 0.0
-        return math.exp(self.log_unrung(np.array([self.deadline]))[0])
+        return math.exp(self.log_atom)
 
     def transforms(self, discount: float) -> tuple[FloatArray, float, float]:
         """Discounted to the start: rings of each continuous clock, of the deadline, and length."""

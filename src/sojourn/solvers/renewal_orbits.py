@@ -1,0 +1,190 @@
+"""The part of a semi-Markov process in which only deterministic clocks have rung.
+
+A state has one deadline at most, so from each start this part is a single path, which ends or
+runs into a loop. Its entries are the atoms of the renewal measure. Where no other clock leads
+anywhere, the path is the whole answer, in closed form at any time.
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import attrs
+import numpy as np
+
+from sojourn.numerics.arrays import FloatArray, IntArray
+from sojourn.processes import SemiMarkovProcess
+from sojourn.processes.race import Race
+
+# Times this close, relatively, are one instant: 3 * 0.7 is the third deadline of 0.7.
+SAME_TIME = 1e-15
+
+
+@attrs.frozen(eq=False)
+class Orbit:
+    """The path from one start.
+
+    Attributes:
+        chance: the chance of that start.
+        states, starts, logs: each stay's state, its first time of entry, and the log of the
+            chance of getting that far.
+        loop: the position of the stay at which the loop begins, or the number of stays.
+        period, log_loop: the length of the loop, and the log of the chance of going round it.
+    """
+
+    chance: float
+    states: IntArray
+    starts: FloatArray
+    logs: FloatArray
+    loop: int
+    period: float
+    log_loop: float
+
+    def locate(self, times: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:
+        """At each finite time: the position of the stay, the loops completed, and the age."""
+        gaps = np.diff(self.starts, append=self.starts[-1] + self.period)
+        slack = np.minimum(SAME_TIME * times, 1e-6 * gaps.min())
+        laps, phase = np.zeros(len(times)), times.copy()
+        if self.period < math.inf:
+            begin = self.starts[self.loop]
+            late = times + slack >= begin
+            within = np.mod(np.fmod(times[late], self.period) - begin, self.period)
+            within[within + slack[late] >= self.period] = 0.0
+            with np.errstate(over="ignore"):
+                laps[late] = np.rint((times[late] - begin - within) / self.period).clip(0, 1e308)
+            phase[late] = begin + within
+        position = np.searchsorted(self.starts, phase + slack, side="right") - 1
+        ages = phase - self.starts[position]
+        return position, laps, np.where((ages <= slack) & (ages < times), 0.0, ages)
+
+    def entries(self, until: float, least: float) -> tuple[FloatArray, IntArray, FloatArray]:
+        """The time, state and chance of the entries up to a time, at least, or down to a chance."""
+        laps = np.arange(self.laps(until, least) + 1.0)[:, None]
+        first, again = slice(self.loop), slice(self.loop, None)
+        period = self.period if self.period < math.inf else 0.0
+        times = np.append(self.starts[first], self.starts[again] + laps * period)
+        logs = np.append(self.logs[first], self.logs[again] + laps * self.log_loop)
+        states = np.append(self.states[first], np.tile(self.states[again], len(laps)))
+        return times, states, self.chance * np.exp(logs)
+
+    def laps(self, until: float, least: float) -> int:
+        """How many loops begin by a time with more than the least chance."""
+        if self.period == math.inf:
+            return 0
+        fading = math.log(least) / self.log_loop if self.log_loop else math.inf
+        return math.ceil(min(until / self.period, fading, 1e18))
+
+
+def orbits(process: SemiMarkovProcess, life: bool) -> list[Orbit]:
+    """The path from each start. With `life`, from working starts, and a failure ends it."""
+    starts = np.flatnonzero((process.initial > 0) & ~(process.failed & life)).tolist()
+    return process.cached(("orbits", life), lambda: [_follow(process, s, life) for s in starts])
+
+
+def _follow(process: SemiMarkovProcess, state: int, life: bool) -> Orbit:
+    chance = float(process.initial[state])
+    seen: dict[int, int] = {}
+    times, steps = [Fraction(0)], [0.0]
+    while state not in seen:
+        seen[state] = len(seen)
+        race = process._race(state)
+        if race.log_atom == -math.inf or (life and process.failures[race.deadline_edge]):
+            loop, period = len(seen), math.inf
+            break
+        times.append(times[-1] + Fraction(race.deadline))
+        steps.append(race.log_atom)
+        state = int(process.targets[race.deadline_edge])
+    else:
+        loop, period = seen[state], float(times[-1] - times[seen[state]])
+    starts, logs = np.array(times[: len(seen)], dtype=np.float64), np.cumsum(steps[: len(seen)])
+    return Orbit(chance, np.array(list(seen)), starts, logs, loop, period, sum(steps[loop + 1 :]))
+
+
+def is_closed_form(process: SemiMarkovProcess, life: bool) -> bool:
+    """Whether no continuous clock leads off the paths, other than to the end of life."""
+
+    def check() -> bool:
+        states = {state for orbit in orbits(process, life) for state in orbit.states.tolist()}
+        races = map(process._race, states)
+        return all((process.failures[race.edges[race.renews]] & life).all() for race in races)
+
+    return process.cached(("closed form", life), check)
+
+
+def life_on_orbits(process: SemiMarkovProcess, times: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The chances of no failure and of one, from the working starts. Times may include inf."""
+    paths = orbits(process, True)
+    chances = np.array([orbit.chance for orbit in paths])
+    logs = np.array([_log_surviving(process, orbit, times) for orbit in paths])
+    return chances @ np.exp(logs), chances @ (0.0 - np.expm1(logs))
+
+
+def _log_surviving(process: SemiMarkovProcess, orbit: Orbit, times: FloatArray) -> FloatArray:
+    finite = times[times < math.inf]
+    position, laps, ages = orbit.locate(finite)
+    with np.errstate(over="ignore"):
+        logs = orbit.logs[position] + laps * orbit.log_loop
+    for at in np.unique(position).tolist():
+        race, here = process._race(int(orbit.states[at])), position == at
+        logs[here] += race.log_unrung(ages[here])
+        if at + 1 == len(orbit.states) == orbit.loop:
+            logs[here & (ages + SAME_TIME * finite * (at > 0) >= race.deadline)] = -np.inf
+    if orbit.period < math.inf:
+        spared = orbit.log_loop == 0
+    else:
+        spared = process._race(int(orbit.states[-1])).endless
+    return np.append(logs, [orbit.logs[-1] if spared else -np.inf] * (len(times) - len(finite)))
+
+
+def hazard_on_orbits(process: SemiMarkovProcess, times: FloatArray) -> FloatArray:
+    """The hazard rate: inf once failure is certain, and at t = inf a loop's average."""
+    paths, finite = orbits(process, True), times[times < math.inf]
+    rates = np.zeros((len(paths), len(finite)))
+    for row, orbit in zip(rates, paths, strict=True):
+        position, _, ages = orbit.locate(finite)
+        for at in np.unique(position).tolist():
+            row[position == at] = process._race(int(orbit.states[at])).hazard(ages[position == at])
+    result: FloatArray = rates.min(axis=0)
+    if len(paths) > 1:
+        logs = np.array([math.log(o.chance) + _log_surviving(process, o, finite) for o in paths])
+        alive = logs.max(axis=0) > -np.inf
+        shares = np.exp(logs[:, alive] - logs[:, alive].max(axis=0))
+        weighted = shares * np.where(shares > 0, rates[:, alive], 0.0)
+        result[alive] = weighted.sum(axis=0) / shares.sum(axis=0)
+    if len(finite) == len(times):
+        return result
+    return np.append(result, min(_final_hazard(process, orbit) for orbit in paths))
+
+
+def _final_hazard(process: SemiMarkovProcess, orbit: Orbit) -> float:
+    if orbit.period < math.inf:
+        return abs(orbit.log_loop) / orbit.period
+    return float(process._race(int(orbit.states[-1])).hazard(np.array([math.inf]))[0])
+
+
+def earned_on_orbits(
+    process: SemiMarkovProcess, pay: FloatArray, amounts: FloatArray, times: FloatArray
+) -> FloatArray:
+    """The reward over [0, t] where only deadlines end stays. `pay` is per unit of time."""
+
+    def earned(state: int, race: Race, ages: FloatArray) -> FloatArray:
+        total: FloatArray = pay[state] * ages
+        for edge, clock in zip(race.edges, race.clocks, strict=True):
+            if amounts[edge]:
+                total -= amounts[edge] * clock.logsf(ages)
+        return total
+
+    result = np.zeros(len(times))
+    for orbit in orbits(process, False):
+        position, laps, ages = orbit.locate(times)
+        for at, state in enumerate(orbit.states.tolist()):
+            race = process._race(state)
+            result[position == at] += orbit.chance * earned(state, race, ages[position == at])
+            done = (position > at) + laps * (at >= orbit.loop)
+            if done.any():
+                whole = earned(state, race, np.array([race.deadline]))[0]
+                result[done > 0] += (
+                    orbit.chance * done[done > 0] * (whole + amounts[race.deadline_edge])
+                )
+    return result
