@@ -59,6 +59,12 @@ class Race:
         with np.errstate(all="ignore"):
             return np.concatenate([[self.deadline], *(clock._landmarks() for clock in self.clocks)])
 
+    @cached_property
+    def kinks(self) -> tuple[float, ...]:
+        """The ages above 0 at which a clock's density starts or stops during the stay."""
+        ends = {self.deadline, *(end for clock in self.clocks for end in clock.support())}
+        return tuple(sorted(age for age in ends if 0 < age < math.inf and age <= self.longest))
+
     def log_unrung(self, ages: FloatArray) -> FloatArray:
         """The log of the chance that no continuous clock has ended the stay."""
         return sum((clock.logsf(ages) for clock in self._renewing), np.zeros(ages.shape))
@@ -74,6 +80,13 @@ class Race:
         going = unrung > 0
         for row, clock in zip(rows, self.clocks, strict=True):
             row[going] = clock.hazard(ages[going]) * unrung[going]
+        return rows
+
+    def densities(self, ages: FloatArray) -> FloatArray:
+        """`intensities`, and 0 once the stay must have ended."""
+        rows = np.zeros((len(self.clocks), len(ages)))
+        going = ages < self.longest
+        rows[:, going] = self.intensities(ages[going])
         return rows
 
     def hazard(self, ages: FloatArray) -> FloatArray:

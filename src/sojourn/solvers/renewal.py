@@ -1,46 +1,177 @@
-"""Semi-Markov processes in time."""
+"""Semi-Markov processes in time, by the Markov renewal equations."""
 
 from __future__ import annotations
 
+import math
+from functools import partial
+
 import numpy as np
 
-from sojourn.numerics.arrays import FloatArray
-from sojourn.processes import SemiMarkovProcess
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import BoolArray, FloatArray
+from sojourn.processes import Reward, SemiMarkovProcess
 from sojourn.solvers.base import Offer, Question, Refusal
-from sojourn.solvers.embedded import EmbeddedSolver
+from sojourn.solvers.chains import LONG_RUN
+from sojourn.solvers.embedded import EmbeddedSolver, chain_solver, equivalent
+from sojourn.solvers.renewal_checked import ACCURACY, LEVELS, SMALLEST, at_level, checked
+from sojourn.solvers.renewal_decay import decay_rate
+from sojourn.solvers.renewal_kernel import Kernel
 from sojourn.solvers.renewal_orbits import hazard_on_orbits, is_closed_form, life_on_orbits, orbits
+from sojourn.solvers.renewal_rewards import Earnings
 
+_MOST_STATES = 1_000
+_LIFE = frozenset({"reliability", "unreliability", "hazard"})
+
+_LONG_RUN = Offer(reason="the embedded chain and mean stays give the long run", accuracy=1e-10)
 _CLOSED_FORM = Offer(
-    reason="only deadlines come before the first failure, so survival is a product in closed form",
+    reason="only deadlines move the process on, which gives a closed form",
     accuracy=1e-10,
     priority=40,
+)
+_MARCHING = Offer(
+    reason="the Markov renewal equations, solved twice on adaptive meshes, suit any clocks",
+    accuracy=ACCURACY,
+    priority=30,
 )
 
 
 class RenewalSolver(EmbeddedSolver):
-    """Closed forms for the first failure."""
+    """Atoms of the renewal measure in closed form, and its density by collocation."""
 
     name = "renewal"
 
     def offer(self, process: SemiMarkovProcess, question: Question) -> Offer | Refusal:
-        if question not in ("reliability", "unreliability", "hazard"):
-            return Offer(reason="the embedded chain gives the long run", accuracy=1e-10)
-        if is_closed_form(process._until_failure, True):
+        if question in LONG_RUN:
+            return _LONG_RUN
+        life = question in _LIFE
+        if is_closed_form(process._until_failure if life else process, life):
             return _CLOSED_FORM
-        return Refusal("a random time comes before the first failure")
+        if (
+            process.size > _MOST_STATES
+            and (size := len(_kernel(process, life).races)) > _MOST_STATES
+        ):
+            return Refusal(f"{size:,} states are more than the {_MOST_STATES:,} it holds in time")
+        return _MARCHING
+
+    def instant(self, process: SemiMarkovProcess, reward: Reward, times: FloatArray) -> FloatArray:
+        return checked([_earnings(_kernel(process, False), reward, False)], times)[:, 0]
+
+    def cumulative(
+        self, process: SemiMarkovProcess, reward: Reward, times: FloatArray
+    ) -> FloatArray:
+        return checked([_earnings(_kernel(process, False), reward, True)], times)[:, 0]
+
+    def instant_states(self, process: SemiMarkovProcess, times: FloatArray) -> FloatArray:
+        kernel = _kernel(process, False)
+
+        def by_name(table: FloatArray) -> FloatArray:
+            whole = np.zeros((len(table), process.size))
+            whole[:, kernel.states] = table
+            return process.by_name(whole)
+
+        return checked([_earnings(kernel, _ANYWHERE, False)], times, by_name)
 
     def reliability(self, process: SemiMarkovProcess, times: FloatArray) -> FloatArray:
-        if not orbits(process._until_failure, True):
+        process = process._until_failure
+        if not orbits(process, True):
             return np.zeros(len(times))
-        return life_on_orbits(process._until_failure, times)[0]
+        if is_closed_form(process, True):
+            return life_on_orbits(process, times)[0]
+        result = np.zeros(len(times))
+        going = times < _longest(process)
+        result[going] = _surviving(_kernel(process, True), times[going], False)[:, 0]
+        if times[-1] == math.inf:
+            result[-1] = _final_chance(process, "reliability")
+        return result
 
     def unreliability(self, process: SemiMarkovProcess, times: FloatArray) -> FloatArray:
-        if not orbits(process._until_failure, True):
+        process = process._until_failure
+        if not orbits(process, True):
             return np.ones(len(times))
         failed = float(process.initial[process.failed].sum())
-        return failed + life_on_orbits(process._until_failure, times)[1]
+        if is_closed_form(process, True):
+            return failed + life_on_orbits(process, times)[1]
+        result = np.ones(len(times))
+        going = times < _longest(process)
+        failures = _earnings(_kernel(process, True), _failures(process), True)
+        result[going] = failed + checked([failures], times[going])[:, 0]
+        if times[-1] == math.inf:
+            result[-1] = _final_chance(process, "unreliability")
+        return result
 
     def hazard(self, process: SemiMarkovProcess, times: FloatArray) -> FloatArray:
-        if not orbits(process._until_failure, True):
-            return np.full(len(times), np.inf)
-        return hazard_on_orbits(process._until_failure, times)
+        process = process._until_failure
+        if not orbits(process, True):
+            return np.full(len(times), math.inf)
+        if is_closed_form(process, True):
+            return hazard_on_orbits(process, times)
+        kernel, result = _kernel(process, True), np.full(len(times), math.inf)
+        going = times < _longest(process)
+        surviving, failing = _surviving(kernel, times[going], True).T
+        if (lost := surviving < SMALLEST).any():
+            raise AccuracyError(
+                f"The hazard at t = {times[going][lost][0]:g} rests on a reliability below "
+                f"{SMALLEST:g}. Ask for an earlier time or for inf; simulate() cannot reach it."
+            )
+        result[going] = failing / surviving
+        if times[-1] == math.inf:
+            result[-1] = _decay(kernel)
+        return result
+
+
+_ANYWHERE = Reward(uptime=1.0, downtime=1.0)
+
+
+def _kernel(process: SemiMarkovProcess, life: bool) -> Kernel:
+    process = process._until_failure if life else process
+    return process.cached((Kernel, life), lambda: Kernel(process, life))
+
+
+def _failures(process: SemiMarkovProcess) -> Reward:
+    return Reward(failures=dict.fromkeys(process.labels, 1.0))
+
+
+def _earnings(kernel: Kernel, reward: Reward, cumulative: bool) -> Earnings:
+    pay = np.where(kernel.process.up[kernel.states], float(reward.uptime), float(reward.downtime))
+    return Earnings(kernel, pay, kernel.process._amounts(reward), cumulative)
+
+
+def _longest(process: SemiMarkovProcess) -> float:
+    return process.cached("longest life", process._longest_life) * (1 - 1e-15)
+
+
+def _final_chance(process: SemiMarkovProcess, question: Question) -> float:
+    chain = equivalent(process)
+    return float(getattr(chain_solver(chain, question), question)(chain, np.array([math.inf]))[0])
+
+
+def _decay(kernel: Kernel) -> float:
+    return kernel.process.cached(decay_rate, lambda: decay_rate(kernel))
+
+
+def _surviving(kernel: Kernel, times: FloatArray, ratio: bool) -> FloatArray:
+    """A column of reliability and, with `ratio`, the failure density, up to a common factor."""
+    rewards = [_earnings(kernel, each, False) for each in (_ANYWHERE, _failures(kernel.process))]
+    return checked(rewards[: 1 + ratio], times, shortcut=partial(_exponential_tail, rewards, ratio))
+
+
+def _exponential_tail(
+    rewards: list[Earnings], ratio: bool, times: FloatArray, level: int
+) -> tuple[FloatArray, BoolArray]:
+    """Carry reliability on at its final rate, if the level shows that it has settled to that."""
+    values, good = np.zeros((len(times), 1 + ratio)), np.zeros(len(times), dtype=bool)
+    try:
+        rate = _decay(rewards[0].kernel)
+    except AccuracyError:
+        return values, good
+    last = (2 - math.log(LEVELS[level][1].floor)) / rate if rate else math.inf
+    if not 0 < last < times[-1]:
+        return values, good
+    # The probes are unevenly spaced, so that no rhythm can hide between them.
+    probes = last * np.geomspace(0.5, 1.0, 32)
+    table, trusted = at_level(rewards, probes, level)
+    heights = table / [1.0, rate] * np.exp(rate * probes)[:, None]
+    if trusted.all() and np.ptp(heights) < 0.2 * ACCURACY * heights.min():
+        values[:] = [1.0, rate] if ratio else heights[-1, 0] * np.exp(-rate * times[:, None])
+        good = times >= probes[0]
+    return values, good

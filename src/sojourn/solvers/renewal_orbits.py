@@ -15,7 +15,6 @@ import numpy as np
 
 from sojourn.numerics.arrays import FloatArray, IntArray
 from sojourn.processes import SemiMarkovProcess
-from sojourn.processes.race import Race
 
 # Times this close, relatively, are one instant: 3 * 0.7 is the third deadline of 0.7.
 SAME_TIME = 1e-15
@@ -58,22 +57,21 @@ class Orbit:
         ages = phase - self.starts[position]
         return position, laps, np.where((ages <= slack) & (ages < times), 0.0, ages)
 
-    def entries(self, until: float, least: float) -> tuple[FloatArray, IntArray, FloatArray]:
-        """The time, state and chance of the entries up to a time, at least, or down to a chance."""
-        laps = np.arange(self.laps(until, least) + 1.0)[:, None]
-        first, again = slice(self.loop), slice(self.loop, None)
-        period = self.period if self.period < math.inf else 0.0
-        times = np.append(self.starts[first], self.starts[again] + laps * period)
-        logs = np.append(self.logs[first], self.logs[again] + laps * self.log_loop)
-        states = np.append(self.states[first], np.tile(self.states[again], len(laps)))
-        return times, states, self.chance * np.exp(logs)
+    def weights(self, position: IntArray, laps: FloatArray) -> FloatArray:
+        """The chance of entering those stays."""
+        return self.chance * np.exp(self.logs[position] + laps * self.log_loop)
 
-    def laps(self, until: float, least: float) -> int:
-        """How many loops begin by a time with more than the least chance."""
-        if self.period == math.inf:
-            return 0
-        fading = math.log(least) / self.log_loop if self.log_loop else math.inf
-        return math.ceil(min(until / self.period, fading, 1e18))
+    def entered(self, position: IntArray, laps: FloatArray) -> FloatArray:
+        """How often each stay (columns) has begun, up to and including those given (rows)."""
+        stays = np.arange(len(self.states))
+        return (stays <= position[:, None]) + laps[:, None] * (stays >= self.loop)
+
+    def mass(self, since: FloatArray, until: FloatArray) -> FloatArray:
+        """The summed chances of the entries to each stay between two counts of `entered`."""
+        counts = until - since
+        if self.log_loop:
+            counts = np.expm1(counts * self.log_loop) / math.expm1(self.log_loop)
+        return self.chance * np.exp(self.logs + since * self.log_loop) * counts
 
 
 def orbits(process: SemiMarkovProcess, life: bool) -> list[Orbit]:
@@ -161,30 +159,3 @@ def _final_hazard(process: SemiMarkovProcess, orbit: Orbit) -> float:
     if orbit.period < math.inf:
         return abs(orbit.log_loop) / orbit.period
     return float(process._race(int(orbit.states[-1])).hazard(np.array([math.inf]))[0])
-
-
-def earned_on_orbits(
-    process: SemiMarkovProcess, pay: FloatArray, amounts: FloatArray, times: FloatArray
-) -> FloatArray:
-    """The reward over [0, t] where only deadlines end stays. `pay` is per unit of time."""
-
-    def earned(state: int, race: Race, ages: FloatArray) -> FloatArray:
-        total: FloatArray = pay[state] * ages
-        for edge, clock in zip(race.edges, race.clocks, strict=True):
-            if amounts[edge]:
-                total -= amounts[edge] * clock.logsf(ages)
-        return total
-
-    result = np.zeros(len(times))
-    for orbit in orbits(process, False):
-        position, laps, ages = orbit.locate(times)
-        for at, state in enumerate(orbit.states.tolist()):
-            race = process._race(state)
-            result[position == at] += orbit.chance * earned(state, race, ages[position == at])
-            done = (position > at) + laps * (at >= orbit.loop)
-            if done.any():
-                whole = earned(state, race, np.array([race.deadline]))[0]
-                result[done > 0] += (
-                    orbit.chance * done[done > 0] * (whole + amounts[race.deadline_edge])
-                )
-    return result

@@ -1,0 +1,313 @@
+"""Piecewise polynomials on the half line: adaptive fitting and exact convolution.
+
+Every function here has several columns on one mesh, held as Legendre coefficients.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+import attrs
+import numpy as np
+from numpy.polynomial import legendre as leg
+
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
+
+_MOST_PANELS = 8_000
+_CHUNK = 2_000_000
+
+
+def legendre(x: FloatArray, order: int) -> FloatArray:
+    """The first Legendre polynomials on [0, 1], along a new first axis."""
+    values = np.empty((order, *x.shape))
+    values[0], values[1] = 1.0, 2 * x - 1
+    for k in range(1, order - 1):
+        row = np.multiply(values[1], values[k], out=values[k + 1])
+        row += k / (k + 1) * (row - values[k - 1])
+    return values
+
+
+@attrs.frozen(eq=False)
+class Basis:
+    """Polynomials with `order` coefficients on [0, 1].
+
+    Attributes:
+        nodes, weights: Gauss's rule.
+        at_nodes, at_ends, fit: from coefficients to values, and back from those at the nodes.
+        derivative, integral: on coefficients. The integral is from 0, and drops the top one.
+    """
+
+    order: int
+    nodes: FloatArray
+    weights: FloatArray
+    at_nodes: FloatArray
+    at_ends: FloatArray
+    fit: FloatArray
+    derivative: FloatArray
+    integral: FloatArray
+
+
+@cache
+def basis_of(order: int) -> Basis:
+    """The basis with that many coefficients."""
+    nodes, weights = leg.leggauss(order)
+    nodes, identity = (nodes + 1) / 2, np.eye(order)
+    at_nodes = legendre(nodes, order).T
+    return Basis(
+        order,
+        nodes,
+        weights / 2,
+        at_nodes,
+        legendre(np.array([0.0, 1.0]), order).T,
+        np.linalg.inv(at_nodes).astype(np.float64),
+        np.vstack([leg.legder(identity, scl=2), np.zeros(order)]),
+        np.asarray(leg.legint(identity, lbnd=-1, scl=0.5)[:order], dtype=np.float64),
+    )
+
+
+class Piecewise:
+    """Polynomials on cells that run on from 0, and zero outside them. Cells can be appended.
+
+    Beside each cell is kept its prefix: the projection on polynomials of everything up to the
+    cell's end. Against a polynomial a prefix integrates exactly as all its cells do, which keeps
+    convolutions cheap on meshes that are graded towards 0.
+
+    Attributes:
+        blocks: coefficients by (block, degree, column). Block 2c is cell c, and 2c + 1 its prefix.
+    """
+
+    def __init__(self, basis: Basis, columns: int, room: int = 32) -> None:
+        self.basis, self.count = basis, 0
+        self._edges = np.zeros(room + 1)
+        self.blocks = np.zeros((2 * room, basis.order, columns))
+
+    @classmethod
+    def of(cls, basis: Basis, edges: FloatArray, cells: FloatArray) -> Piecewise:
+        """From the edges, and coefficients by (cell, degree, column)."""
+        whole = cls(basis, cells.shape[2], len(cells))
+        whole._edges[:], whole.blocks[::2], whole.count = edges, cells, len(cells)
+        whole._project(0)
+        return whole
+
+    @property
+    def edges(self) -> FloatArray:
+        return self._edges[: self.count + 1]
+
+    @property
+    def end(self) -> float:
+        return float(self._edges[self.count])
+
+    @property
+    def cells(self) -> FloatArray:
+        return self.blocks[: 2 * self.count : 2]
+
+    @property
+    def masses(self) -> FloatArray:
+        """The integral over each cell, by (cell, column)."""
+        return self.cells[:, 0] * np.diff(self.edges)[:, None]
+
+    def append(self, end: float, cell: FloatArray) -> None:
+        if self.count + 1 == len(self._edges):
+            self._edges = np.append(self._edges, np.zeros(self.count))
+            self.blocks = np.concatenate([self.blocks, np.zeros_like(self.blocks)])
+        self._edges[self.count + 1], self.blocks[2 * self.count] = end, cell
+        self.count += 1
+        self._project(self.count - 1)
+
+    def _project(self, first: int) -> None:
+        basis, edges = self.basis, self.edges[first:]
+        old, new = edges[:-1, None] / edges[1:, None], np.diff(edges)[:, None] / edges[1:, None]
+        points = np.stack([old * basis.nodes, old + new * basis.nodes])
+        tested = legendre(points, basis.order) * np.stack([old, new]) * basis.weights
+        maps = tested.transpose(2, 1, 0, 3) @ basis.at_nodes
+        maps *= 2 * np.arange(basis.order)[:, None] + 1
+        for cell, (earlier, latest) in enumerate(maps, start=first):
+            self.blocks[2 * cell + 1] = latest @ self.blocks[2 * cell]
+            if cell:
+                self.blocks[2 * cell + 1] += earlier @ self.blocks[2 * cell - 1]
+
+    def integral(self, *, backward: bool = False) -> FloatArray:
+        """The cells of the integral from 0, or to the end. Top coefficients must be zero."""
+        cells: FloatArray = self.basis.integral @ self.cells * np.diff(self.edges)[:, None, None]
+        if backward:
+            cells *= -1
+            cells[:, 0] += np.cumsum(self.masses[::-1], axis=0)[::-1]
+        else:
+            cells[1:, 0] += np.cumsum(self.masses[:-1], axis=0)
+        return cells
+
+    def __call__(self, points: FloatArray) -> FloatArray:
+        """Right-continuous values by (point, column)."""
+        edges = self.edges
+        values = np.zeros((len(points), self.blocks.shape[2]))
+        inside = (points >= 0) & (points < edges[-1])
+        if inside.any():
+            cell = edges.searchsorted(points[inside], side="right") - 1
+            x = (points[inside] - edges[cell]) / (edges[cell + 1] - edges[cell])
+            terms = legendre(x, self.basis.order).T[:, None]
+            values[inside] = (terms @ self.blocks[2 * cell])[:, 0]
+        return values
+
+
+def tabulate(
+    function: Callable[[FloatArray], FloatArray],
+    edges: FloatArray,
+    basis: Basis,
+    rtol: float,
+    negligible: FloatArray,
+) -> Piecewise:
+    """Fit `function(x)`, of shape (columns, len(x)), halving the panels between `edges`.
+
+    The error on a panel is below `rtol` times the least value there, or else its integral is
+    `negligible` for the column. The top coefficient is left zero, so that integrals are exact.
+    """
+    low, high = edges[:-1], edges[1:]
+    lows: list[FloatArray] = []
+    parts, settled = [], np.zeros(len(negligible))
+    while len(low):
+        if sum(map(len, lows)) + len(low) > _MOST_PANELS:
+            raise AccuracyError(
+                "A distribution is too rough to tabulate. Check that each is smooth inside its "
+                "support, or use simulate()."
+            )
+        width = high - low
+        # The ends are probed too, as a steep flank can hide between one and its nearest node.
+        inset = np.where(low > 0, 2e-15 * high / width, 1e-6).clip(0, 1e-3)[:, None]
+        x = np.hstack([inset, 1 - 2e-15 * (high / width)[:, None].clip(0, 5e11)])
+        points = np.hstack([np.tile(basis.nodes, (len(low), 1)), x]) * width[:, None]
+        samples = function((low[:, None] + points).ravel()).T.reshape(*points.shape, -1)
+        if not np.isfinite(samples).all():
+            raise AccuracyError("A rate overflows. Ask for an earlier time, or use simulate().")
+        cells = basis.fit @ samples[:, :-2]
+        errors = np.abs(cells[:, -2:]).sum(axis=1)
+        cells[:, -1] = 0.0
+        missed = legendre(x, basis.order).transpose(1, 2, 0) @ cells - samples[:, -2:]
+        errors = np.maximum(errors, np.abs(missed).max(axis=1) / 4)
+        least, most = samples.min(axis=1), samples.max(axis=1)
+        total = settled + width @ cells[:, 0]
+        floor = np.maximum(np.minimum(negligible, 1e-12 * total), 1e-305)
+        rounding = 2e-15 * (high / width * (low > 0))[:, None] * (most - least)
+        fits = (errors <= rtol * least + rounding + 1e-305) | (errors * width[:, None] <= floor)
+        good = fits.all(axis=1) | (width <= 1e-13 * high) | (high < 1e-290)
+        lows.append(low[good])
+        parts.append(cells[good])
+        settled += width[good] @ cells[good, 0]
+        low, high = _split(low[~good], high[~good])
+    order = np.argsort(starts := np.concatenate(lows))
+    return Piecewise.of(basis, np.append(starts[order], edges[-1]), np.concatenate(parts)[order])
+
+
+def _split(low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
+    first = low == 0
+    graded = (high[first, None] * 2.5 ** -np.arange(24.0, -1, -1)).ravel()
+    low, high = low[~first], high[~first]
+    middle = np.where(high > 2 * low, np.sqrt(low) * np.sqrt(high), low + (high - low) / 2)
+    return (
+        np.concatenate([low, middle, np.append(0.0, graded)[:-1]]),
+        np.concatenate([middle, high, graded]),
+    )
+
+
+def snapped(ages: FloatArray, kinks: FloatArray, slack: FloatArray) -> FloatArray:
+    """Ages, with those that miss one of the ascending `kinks` by rounding alone put on it."""
+    if not len(kinks):
+        return ages
+    nearest = kinks[((kinks[1:] + kinks[:-1]) / 2).searchsorted(ages)]
+    return np.where(np.abs(ages - nearest) <= np.minimum(slack, 1e-6 * nearest), nearest, ages)
+
+
+@attrs.frozen(eq=False)
+class Overlaps:
+    """The pieces of convolution integrals on which both factors are single polynomials.
+
+    Attributes:
+        query: the integral that each piece belongs to, ascending.
+        block, panel: its blocks in the signal and in the kernel.
+        products: the integral of each product of their basis polynomials.
+    """
+
+    query: IntArray
+    block: IntArray
+    panel: IntArray
+    products: FloatArray
+
+    def only(self, chosen: BoolArray | slice) -> Overlaps:
+        return Overlaps(*(part[chosen] for part in attrs.astuple(self, recurse=False)))
+
+    def operator(self, kernel: Piecewise, queries: int) -> FloatArray:
+        """The convolution of each basis polynomial, by (query, degree, kernel column)."""
+        return self._summed(self.products @ kernel.blocks[self.panel], queries)
+
+    def convolve(
+        self, signal: Piecewise, columns: IntArray, kernel: Piecewise, queries: int
+    ) -> FloatArray:
+        """Each kernel column with its one of the signal's `columns`, by (query, column)."""
+        size = max(_CHUNK // max(kernel.blocks[0].size, 1), 1)
+        total = np.zeros((queries, len(columns)))
+        for at in range(0, len(self.query), size):
+            part = self.only(slice(at, at + size))
+            weighed = part.products @ kernel.blocks[part.panel]
+            terms = np.einsum("plc,plc->pc", weighed, signal.blocks[part.block][:, :, columns])
+            total += part._summed(terms, queries)
+        return total
+
+    def _summed(self, terms: FloatArray, queries: int) -> FloatArray:
+        total = np.zeros((queries, *terms.shape[1:]))
+        if len(terms):
+            (firsts,) = np.nonzero(np.append(True, self.query[1:] != self.query[:-1]))
+            total[self.query[firsts]] = np.add.reduceat(terms, firsts)
+        return total
+
+
+def overlaps(
+    edges: FloatArray,
+    known: int,
+    kernel: Piecewise,
+    kinks: FloatArray,
+    bases: FloatArray,
+    offsets: FloatArray,
+) -> Overlaps:
+    """Cut up the convolutions, at the times base + offset, of a signal with a kernel.
+
+    The signal has those `edges`, and prefixes for its first `known` cells. Times come in two
+    parts so that short ages stay exact at late times. The kernel jumps or bends at `kinks`.
+    """
+    basis, marks, times = kernel.basis, kernel.edges, bases + offsets
+    oldest = marks[(marks.searchsorted(times) - 1).clip(0, kernel.count - 1)]
+    merged = np.minimum(edges.searchsorted(times - oldest, side="right") - 1, known)
+    merged[times > marks[-1]] = 0
+    reached = edges.searchsorted((times - marks[-1]) - 4e-15 * times) - 1
+    first = np.maximum(np.maximum(merged - 1, reached), 0)
+    last = np.minimum(edges.searchsorted(times, side="right"), len(edges) - 1) - 1
+    query, cell = _ranges(first, last)
+    prefix = cell < merged[query]
+    begin, end = np.where(prefix, 0.0, edges[cell]), edges[cell + 1]
+    slack = 2e-15 * bases[query]
+    old, young = snapped((bases[query] - np.stack([begin, end])) + offsets[query], kinks, slack)
+
+    # From age 0, whole panels merge into one of the kernel's prefixes.
+    last = np.minimum(marks.searchsorted(old), kernel.count) - 1
+    whole = np.where(young <= 0, marks.searchsorted(old, side="right") - 1, 0)
+    first = np.where(whole > 0, whole - 1, marks.searchsorted(young, side="right") - 1).clip(0)
+    pair, panel = _ranges(first, np.where(old == young, first.clip(0, kernel.count - 1), last))
+    leading = panel < whole[pair]
+    left, right = np.where(leading, 0.0, marks[panel]), marks[panel + 1]
+    old, young = old[pair], young[pair]
+    low, high = np.maximum(young, left), np.minimum(old, right)
+    span = np.where(old > young, old - young, 1.0)
+    share = np.where(old > young, (high - low) / span, old > 0)
+    starts = np.stack([(old - high) / span, (high - left) / (right - left)])
+    slopes = np.stack([share, (low - high) / (right - left)])
+    terms = legendre(starts[..., None] + slopes[..., None] * basis.nodes, basis.order)
+    terms[:, 0] *= (share * (end - begin)[pair])[:, None] * basis.weights
+    products = terms[:, 0].transpose(1, 0, 2) @ terms[:, 1].transpose(1, 2, 0)
+    return Overlaps(query[pair], (2 * cell + prefix)[pair], 2 * panel + leading, products)
+
+
+def _ranges(first: IntArray, last: IntArray) -> tuple[IntArray, IntArray]:
+    """For each whole number from a first to its last: the position of the two, and the number."""
+    counts = np.maximum(last - first + 1, 0)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (first + counts - np.cumsum(counts))[owner]

@@ -1,0 +1,96 @@
+"""The times at which a density of entries may jump or bend.
+
+A break in one state's entries reappears in the next state's: as sharp after a deadline, and one
+derivative smoother after each age at which a continuous clock's density jumps. Only breaks that
+the mesh stops at are followed further, so those too weak to matter die out.
+"""
+
+from __future__ import annotations
+
+import bisect
+import heapq
+import math
+from fractions import Fraction
+
+from sojourn.solvers.renewal_kernel import Kernel
+
+_ATOM, _SMOOTHEST = -1, 8
+_SLACK = 2e-15
+
+
+class Breaks:
+    """The breaks ahead. Times are kept exactly, as whole numbers of a tiny unit."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self._unit = max((Fraction(age).denominator for age in kernel.kinks.tolist()), default=1)
+        # For each state: the delay, the next state, the derivatives gained, and the chance.
+        self._moves: list[list[tuple[int, int, int, float]]] = [[] for _ in kernel.races]
+        links = zip(kernel.sources.tolist(), kernel.targets.tolist(), strict=True)
+        for link, (source, target) in enumerate(links if len(kernel.kinks) else ()):
+            race = kernel.races[source]
+            if link >= kernel.random:
+                moves = [(race.deadline, 0, race.atom)]
+            else:
+                soonest = min(race.clocks[at].support()[0] for at in kernel.routes[source][target])
+                moves = [(age, 1, 1.0) for age in (0.0, *race.kinks) if age >= soonest]
+            self._moves[source] += [
+                (int(Fraction(age) * self._unit), target, gain, chance)
+                for age, gain, chance in moves
+            ]
+        # By time: the exact time, and each state's order of smoothness and weight there.
+        self._ahead: dict[float, tuple[int, dict[int, tuple[int, float]]]] = {}
+        self._times: list[float] = []
+        self._spread(0, {int(kernel.numbers[o.states[0]]): (_ATOM, 1.0) for o in kernel.orbits})
+
+    def first_sharp(self, before: float) -> float | None:
+        """The first break before a time that is too sharp to try stepping over."""
+        for time in self._times:
+            if time >= before:
+                break
+            if any(order <= 1 and weight > 1e-5 for order, weight in self._ahead[time][1].values()):
+                return time
+        return None
+
+    def sharpest(self, before: float) -> float | None:
+        """The break before a time that is likeliest to have spoiled a step."""
+
+        def strength(time: float) -> float:
+            return max(weight * 0.03**order for order, weight in self._ahead[time][1].values())
+
+        return max(
+            self._times[: bisect.bisect_left(self._times, before)], key=strength, default=None
+        )
+
+    def advance(self, time: float) -> bool:
+        """Forget the breaks stepped over, follow those at this time, and say if there were any."""
+        found = False
+        while self._times and self._times[0] <= time * (1 + _SLACK):
+            exact, marks = self._ahead.pop(passed := self._times.pop(0))
+            if passed >= time * (1 - _SLACK):
+                self._spread(exact, marks)
+                found = True
+        return found
+
+    def _spread(self, exact: int, marks: dict[int, tuple[int, float]]) -> None:
+        waiting = sorted((order, -weight, state) for state, (order, weight) in marks.items())
+        heaviest: dict[int, float] = {}
+        while waiting:
+            order, weight, state = heapq.heappop(waiting)
+            if state in heaviest:
+                continue
+            heaviest[state] = -weight
+            for delay, target, gain, chance in self._moves[state]:
+                if order + gain > _SMOOTHEST or not weight * chance:
+                    continue
+                if delay:
+                    self._add(exact + delay, target, order + gain, -weight * chance)
+                else:
+                    heapq.heappush(waiting, (order + gain, weight, target))
+
+    def _add(self, exact: int, state: int, order: int, weight: float) -> None:
+        time = exact / self._unit if exact < self._unit << 1020 else math.inf
+        if time not in self._ahead:
+            bisect.insort(self._times, time)
+        marks = self._ahead.setdefault(time, (exact, {}))[1]
+        known, heaviest = marks.get(state, (order, weight))
+        marks[state] = min(known, order), max(heaviest, weight)

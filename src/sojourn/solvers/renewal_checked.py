@@ -1,0 +1,109 @@
+"""Answers that two independent solutions of the renewal equations agree on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import BoolArray, FloatArray
+from sojourn.solvers.renewal_kernel import Effort
+from sojourn.solvers.renewal_march import March
+from sojourn.solvers.renewal_orbits import is_closed_form
+from sojourn.solvers.renewal_rewards import Earnings
+
+ACCURACY = 1e-6
+SMALLEST = 1e-280
+
+
+def _pair(rtol: float, floor: float, cut: float, finest: float) -> tuple[Effort, Effort]:
+    """A rough effort and a fine one, which share no mesh, table or order."""
+    return (
+        Effort(order=14, rtol=10 * rtol, floor=floor, cut=100 * cut, finest=30 * finest),
+        Effort(order=18, rtol=rtol, floor=floor, cut=cut, finest=finest),
+    )
+
+
+# Each level resolves smaller values than the last, and is run only for the times that need it.
+LEVELS = (
+    _pair(2e-8, 1e-2, 1e-24, 1e-6),
+    _pair(3e-9, 1e-9, 1e-40, 1e-9),
+    _pair(3e-9, 1e-30, 1e-60, 1e-12),
+    _pair(3e-9, 1e-100, 1e-130, 1e-12),
+    _pair(1e-9, 1e-285, 1e-305, 1e-15),
+)
+
+
+def totalled(table: FloatArray) -> FloatArray:
+    """The sum over states, as one column."""
+    return np.asarray(table.sum(axis=1, keepdims=True))
+
+
+def at_level(
+    rewards: Sequence[Earnings],
+    times: FloatArray,
+    level: int,
+    gather: Callable[[FloatArray], FloatArray] = totalled,
+) -> tuple[FloatArray, BoolArray]:
+    """Values by time and column, and the times at which all can be trusted.
+
+    `gather` turns a reward's columns for states into the columns wanted. Times are above 0.
+    """
+    kernel = rewards[0].kernel
+    # The mesh starts below the earliest time, in a few steps of size so that marches are reused.
+    decades = math.log10(times[0]) - math.log10(kernel.shortest)
+    first = max(kernel.shortest * 10.0 ** (3 * math.floor(min(decades, -1) / 3)), 1e-290)
+    tables = []
+    for effort in LEVELS[level]:
+        march = kernel.recent((effort, first), partial(March, kernel, effort, first))
+        tables.append(np.hstack([gather(each.of_march(march, first, times)) for each in rewards]))
+    rough, fine = tables
+    # Both solutions drop the far tails, so they agree even where those are the whole answer.
+    units = [each.sizes[None] / (1.0 if each.cumulative else kernel.shortest) for each in rewards]
+    dropped = 1e9 * effort.cut * np.hstack([gather(unit) for unit in units])
+    agreed = ((np.abs(rough - fine) <= 0.4 * ACCURACY * fine) & (fine >= dropped)) | (
+        (rough == fine) & (fine == math.inf)
+    )
+    # Zeros are exact if nothing was dropped, or if nothing can have been earned yet.
+    whole = times <= march.tables.whole_until
+    agreed |= (rough == 0) & (fine == 0) & (whole[:, None] | (dropped == 0))
+    early = np.hstack([gather(each.begun(times)) == 0 for each in rewards])
+    if level == len(LEVELS) - 1:
+        early |= ~agreed & (np.abs(rough) < SMALLEST) & (np.abs(fine) < SMALLEST)
+    return np.where(early, 0.0, fine), np.asarray((agreed | early).all(axis=1))
+
+
+def checked(
+    rewards: Sequence[Earnings],
+    times: FloatArray,
+    gather: Callable[[FloatArray], FloatArray] = totalled,
+    shortcut: Callable[[FloatArray, int], tuple[FloatArray, BoolArray]] | None = None,
+) -> FloatArray:
+    """Values by time and column, each to `ACCURACY`.
+
+    `shortcut` is offered the times that a level leaves, and says which of them it can answer.
+    """
+    kernel = rewards[0].kernel
+    with np.errstate(all="ignore"):
+        exact = (times == 0) | is_closed_form(kernel.process, kernel.life)
+        exact |= all(not each.sizes.any() for each in rewards)
+        known = np.hstack([gather(each.of_atoms(times[exact])) for each in rewards])
+        result = np.zeros((len(times), known.shape[1]))
+        result[exact] = known
+        (left,) = np.nonzero(~exact)
+        for level in range(len(LEVELS)):
+            if len(left):
+                result[left], good = at_level(rewards, times[left], level, gather)
+                left = left[~good]
+            if len(left) and shortcut:
+                result[left], good = shortcut(times[left], level)
+                left = left[~good]
+    if len(left):
+        raise AccuracyError(
+            f"The renewal equations did not reach {ACCURACY:g} relative at t = "
+            f"{times[left[0]]:g}. Ask for a nearby time, or use simulate()."
+        )
+    return result

@@ -1,0 +1,232 @@
+"""The semi-Markov kernel: where stays lead, and the density of their lengths, tabulated."""
+
+from __future__ import annotations
+
+import bisect
+import heapq
+import math
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import TypeVar, cast
+
+import attrs
+import numpy as np
+
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import FloatArray, IntArray
+from sojourn.numerics.block_flows import FlowPlan
+from sojourn.numerics.chain import sum_by
+from sojourn.numerics.piecewise import Basis, Piecewise, basis_of, tabulate
+from sojourn.processes import SemiMarkovProcess
+from sojourn.processes.race import Race
+from sojourn.solvers.renewal_orbits import orbits
+
+_LOST = -1
+_KEPT = 60
+
+_T = TypeVar("_T")
+
+
+@attrs.frozen(kw_only=True)
+class Effort:
+    """How finely to solve.
+
+    Attributes:
+        order: coefficients per polynomial.
+        rtol: the relative error allowed in a density on one cell.
+        floor: a cell with less than this share of a state's entries is allowed that share's error.
+        cut: the chance below which the tail of a distribution is dropped.
+        finest: the narrowest cell, as a share of the first.
+    """
+
+    order: int
+    rtol: float
+    floor: float
+    cut: float
+    finest: float
+
+    @property
+    def basis(self) -> Basis:
+        return basis_of(self.order)
+
+
+@attrs.frozen(eq=False)
+class Tables:
+    """The kernel at one effort.
+
+    Attributes:
+        densities: of taking each random link, by age.
+        tails: the chance of taking each link, random then timed, after each age.
+        chances: the chance of taking each link at all.
+        leaks: for each state, the chance of taking none.
+        whole_until: the age up to which no tail was dropped.
+    """
+
+    densities: Piecewise
+    tails: Piecewise
+    chances: FloatArray
+    leaks: FloatArray
+    whole_until: float
+
+
+class Kernel:
+    """The states that can be reached, renumbered, and the links between them.
+
+    A random link gathers the continuous clocks from one state to another, and a timed link is a
+    deadline. With `life`, failures lead nowhere.
+
+    Attributes:
+        states, races, earliest: each state's number in the process, clocks, and first entry time.
+        numbers: the new number of each state of the process.
+        sources, targets: of the random links, and after them the timed ones.
+        random: the number of random links.
+        delays: of the timed links.
+    """
+
+    def __init__(self, process: SemiMarkovProcess, life: bool) -> None:
+        self.process, self.life, self.orbits = process, life, orbits(process, life)
+        earliest = self._explore()
+        self.states, self.earliest = np.array(list(earliest)), np.array(list(earliest.values()))
+        self.numbers = np.full(process.size, _LOST)
+        self.numbers[self.states] = np.arange(len(earliest))
+        self.races = [process._race(state) for state in earliest]
+        # For each state, the clocks that lead to each target.
+        self.routes: list[dict[int, list[int]]] = [{} for _ in earliest]
+        timed = []
+        for source, (state, race) in enumerate(zip(earliest, self.races, strict=True)):
+            for edge, _ in process._onward(state):
+                target = int(self.numbers[process.targets[edge]]) if self._leads(edge) else _LOST
+                if edge != race.deadline_edge:
+                    clock = race.edges.tolist().index(edge)
+                    self.routes[source].setdefault(target, []).append(clock)
+                elif target != _LOST:
+                    timed.append((source, target))
+        ends = [(source, target) for source, routes in enumerate(self.routes) for target in routes]
+        self._ends = np.array(ends, dtype=np.int64).reshape(-1, 2).T
+        links = [pair for pair in ends if pair[1] != _LOST]
+        self.random = len(links)
+        self.sources: IntArray
+        self.targets: IntArray
+        self.sources, self.targets = np.array(links + timed, dtype=np.int64).reshape(-1, 2).T
+        self.delays = np.array([self.races[source].deadline for source, _ in timed])
+        self._recent: dict[Hashable, object] = {}
+
+    def recent(self, key: Hashable, compute: Callable[[], _T]) -> _T:
+        """`compute()`, kept while it is among those last used, since tables are large."""
+        value = self._recent.pop(key, None) or compute()
+        self._recent[key] = value
+        for stale in list(self._recent)[:-_KEPT]:
+            self._recent.pop(stale, None)
+        return cast("_T", value)
+
+    def _leads(self, edge: int) -> bool:
+        return not (self.life and self.process.failures[edge])
+
+    def _explore(self) -> dict[int, float]:
+        waiting, earliest = sorted((0.0, int(orbit.states[0])) for orbit in self.orbits), {}
+        while waiting:
+            time, state = heapq.heappop(waiting)
+            if state not in earliest:
+                earliest[state] = time
+                for edge, _ in self.process._onward(state):
+                    if self._leads(edge):
+                        clock = self.process.clocks[edge]
+                        soonest = time + (clock.support()[0] if clock else 0.0)
+                        heapq.heappush(waiting, (soonest, int(self.process.targets[edge])))
+        return earliest
+
+    @cached_property
+    def plan(self) -> FlowPlan:
+        return FlowPlan(len(self.races), self.sources, self.targets)
+
+    @cached_property
+    def kinks(self) -> FloatArray:
+        """Every age above 0 at which a density may jump."""
+        return np.unique([age for race in self.races for age in race.kinks])
+
+    @cached_property
+    def shortest(self) -> float:
+        """About the length of the shortest kind of stay."""
+        marks = [race.deadline for race in self.races]
+        marks += [clock.ppf(0.5) for race in self.races for clock in race.clocks]
+        return min(marks)
+
+    @cached_property
+    def _marks(self) -> FloatArray:
+        """The kinks, and enough landmarks that no clock's bulk hides inside a panel."""
+        marks = [0.0, *self.kinks.tolist(), math.inf]
+        for race in self.races:
+            own = np.unique(race.landmarks)
+            own = own[(own > 1e-12 * self.shortest) & (own < race.longest)].tolist()
+            for low, high in zip(own[:-1:2], own[2::2] + own[-1:], strict=False):
+                if marks[at := bisect.bisect(marks, low)] > high:
+                    marks.insert(at, math.sqrt(low) * math.sqrt(high))
+        return np.array(marks[:-1])
+
+    def tabulate(
+        self,
+        function: Callable[[FloatArray], FloatArray],
+        effort: Effort,
+        negligible: FloatArray,
+        first: float,
+        end: float,
+    ) -> Piecewise:
+        """Fit functions of age that are built from the clocks, on panels from `first` to `end`."""
+        ladder = np.exp(np.arange(math.log(first), math.log(end), math.log(8.0)))
+        edges = np.unique(np.concatenate([self._marks, ladder, [end]]))
+        return tabulate(function, edges[edges <= end], effort.basis, effort.rtol / 30, negligible)
+
+    def tables(self, effort: Effort) -> Tables:
+        return self.recent(effort, lambda: self._tabulated(effort))
+
+    def _tabulated(self, effort: Effort) -> Tables:
+        def densities(ages: FloatArray) -> FloatArray:
+            rows = []
+            for race, routes in zip(self.races, self.routes, strict=True):
+                if routes:
+                    rings = race.densities(ages)
+                    rows += [rings[clocks].sum(axis=0) for clocks in routes.values()]
+            return np.array(rows)
+
+        ending = [race for race in self.races if not race.endless]
+        reaches = [self._reach(race, effort.cut) for race in ending]
+        owners, leading = self._ends[0], self._ends[1] != _LOST
+        negligible = np.full(len(owners), effort.cut)
+        table = self.tabulate(densities, effort, negligible, self.shortest / 64, max(reaches))
+        totals, size = table.masses.sum(axis=0), len(self.races)
+        atoms = np.array([1.0 if race.endless else race.atom for race in self.races])
+        if np.abs(sum_by(owners, totals, size) + atoms - 1).max() > 1e-7:
+            raise AccuracyError(
+                "The chances of leaving a state do not sum to 1 by quadrature. Check that each "
+                "distribution's density matches its survival function, or use simulate()."
+            )
+        timed = self.sources[self.random :]
+        links = Piecewise.of(effort.basis, table.edges, table.cells[..., leading])
+        steps = np.zeros((table.count, effort.order, len(timed)))
+        steps[:, 0] = atoms[timed] * (table.edges[:-1, None] < self.delays)
+        tails = np.concatenate([links.integral(backward=True), steps], axis=2)
+        chances = np.append(totals[leading], atoms[timed])
+        atoms[timed] = 0.0
+        return Tables(
+            links,
+            Piecewise.of(effort.basis, table.edges, tails),
+            chances,
+            sum_by(owners, totals * ~leading, size) + atoms,
+            min(
+                reach if reach < race.longest else math.inf
+                for reach, race in zip(reaches, ending, strict=True)
+            ),
+        )
+
+    def _reach(self, race: Race, cut: float) -> float:
+        """An age beyond which stays are negligible, in number and in the time they take."""
+        if race.longest < math.inf:
+            return race.longest
+        log_age = math.log(self.shortest)
+        while log_age < 690:
+            logs = np.minimum(log_age + 0.5 * np.arange(32), 690)
+            weights = race.log_unrung(np.exp(logs)) + logs - math.log(self.shortest)
+            if (past := weights < math.log(cut)).any():
+                return math.exp(logs[past][0])
+            log_age += 16
+        return 1e300

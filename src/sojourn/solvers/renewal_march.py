@@ -1,0 +1,201 @@
+"""The density of entries into each state, marched forward on an adaptive mesh.
+
+On each cell the density is a polynomial that satisfies the renewal equation at Gauss's nodes.
+The integrals are exact for the tabulated kernel, so a cell may be far longer than a stay. What
+the nodes miss of a link's flow is known from the change in the mass waiting on that link, and is
+put in at the start of the cell. That conserves probability, shows up any peak between the nodes,
+and on long cells makes the method the L-stable discontinuous Galerkin one, whose cells grow
+geometrically once the process has settled.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+
+import numpy as np
+
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import BoolArray, FloatArray
+from sojourn.numerics.piecewise import Piecewise, legendre, overlaps, snapped
+from sojourn.solvers.renewal_breaks import Breaks
+from sojourn.solvers.renewal_kernel import Effort, Kernel
+
+_MOST_STEPS = 12_000
+
+
+class March:
+    """One solution, kept so that it can be taken further.
+
+    Attributes:
+        entries: the density of entries, a column for each state of the kernel.
+    """
+
+    def __init__(self, kernel: Kernel, effort: Effort, first: float) -> None:
+        self.kernel, self.effort, self.tables = kernel, effort, kernel.tables(effort)
+        self.entries = Piecewise(effort.basis, len(kernel.races))
+        self._breaks, self._lock = Breaks(kernel), threading.Lock()
+        self._width, self._finest, self._steps = first, max(first * effort.finest, 1e-295), 0
+        self._at_break, self._after_break, self._previous = True, math.inf, math.inf
+        size = len(kernel.races)
+        self._out = (kernel.sources == np.arange(size)[:, None]).astype(np.float64)
+        self._in = (kernel.targets == np.arange(size)[:, None]).astype(np.float64)
+        self._random = np.arange(len(kernel.sources)) < kernel.random
+        starts = np.zeros(size)
+        for orbit in kernel.orbits:
+            starts[kernel.numbers[orbit.states[0]]] = orbit.chance
+        self._waiting = starts[kernel.sources] * self.tables.chances * self._random
+        # A state that is seldom entered is held to a floor as much lower.
+        for _ in range(size):
+            np.maximum.at(starts, kernel.targets, starts[kernel.sources] * self.tables.chances)
+        self._floors = effort.floor * starts
+
+    def reach(self, time: float) -> None:
+        """March on to just past a time."""
+        with self._lock:
+            while self.entries.end <= time * (1 + 1e-14) and self.entries.end < 1.7e308:
+                self._step()
+
+    def _step(self) -> None:
+        start, width = self.entries.end, self._width
+        finest = max(self._finest, 2e-13 * start)
+        if self._at_break:
+            width = min(width, self._after_break)
+        end = min(start + max(width, finest), 1.7e308)
+        end = self._breaks.first_sharp(end + 0.1 * (end - start)) or end
+        shrink, rejected = 0.6, False
+        while True:
+            self._steps += 1
+            if self._steps > _MOST_STEPS:
+                raise AccuracyError(
+                    f"The renewal equations took {_MOST_STEPS:,} steps to reach t = {start:g}, as "
+                    "the process keeps a sharp rhythm. Ask for an earlier time or the long run, "
+                    "or use simulate()."
+                )
+            cell, waiting, error = self._solve(start, end)
+            if error <= 1 or (end - start <= 1.5 * finest and error < math.inf):
+                break
+            if end - start <= 1.5 * finest:
+                raise AccuracyError("The renewal equations overflow. Use simulate().")
+            if (stop := self._breaks.sharpest(end)) is None:
+                width = (end - start) * max(min(shrink, self._factor(error)), shrink**3)
+                shrink, rejected = max(shrink**2, 0.05), True
+            end = stop or start + max(width, finest)
+        taken, factor = end - start, self._factor(error) if error <= 1 else 1.5
+        if self._at_break and (rejected or taken > 0.99 * self._after_break):
+            self._after_break = taken * max(factor, 1.2)
+        # Away from a singularity cells grow in proportion to the distance, so keep up the trend.
+        trend = 1.0 if rejected or self._at_break else min(max(taken / self._previous, 1.0), 2.0)
+        growth = min(factor * trend, 6.0 if start < self.kernel.shortest or error > 1e-5 else 20.0)
+        self._width = max(taken * growth, width if taken < 0.99 * width else 0.0)
+        self._previous = max(taken, width)
+        self.entries.append(end, cell)
+        self._waiting, self._at_break = waiting, self._breaks.advance(end)
+
+    def _factor(self, error: float) -> float:
+        return float(0.9 * max(error, 1e-30) ** (-1.3 / self.effort.order))
+
+    def _solve(self, start: float, end: float) -> tuple[FloatArray, FloatArray, float]:
+        """The cell's coefficients, the mass waiting on each link at its end, and error/allowed."""
+        kernel, tables, basis = self.kernel, self.tables, self.effort.basis
+        order, width = basis.order, end - start
+        # After the nodes come a probe for a thin layer at the start, and the end.
+        offsets = np.append(width * basis.nodes, [1e-3 * min(width, kernel.shortest), 0.0])
+        bases = np.append(np.full(order + 1, start), end)
+        flows, passed, held, waiting, arrived = self._terms(bases, offsets)
+
+        # What a link keeps back, its chance less `passed`, is the rate of change of `held`.
+        kept = basis.derivative.T @ held[:order] / width
+        kept += tables.tails(offsets[:order])[:, None] * basis.at_ends[0][:, None]
+        mass = width * (basis.weights @ flows[:order])
+        missed = self._waiting + arrived - waiting - mass
+        missed_now = width * np.tensordot(basis.weights, kept, 1) - held[-1]
+        lift = basis.at_ends[0] * (2 * np.arange(order) + 1) / width
+        fitted = basis.fit @ flows[:order]
+        passing, keeping = (basis.fit @ each[:order].transpose(2, 0, 1) for each in (passed, kept))
+
+        def solve(mended: BoolArray) -> FloatArray:
+            extra = lift[:, None] * (missed_now * mended).T[:, None]
+            lost = np.tensordot(self._out, keeping - extra, 1)
+            lost += tables.leaks[:, None, None] * np.eye(order)
+            inflow = self._in @ (fitted + lift[:, None] * (missed * mended)).T
+            return kernel.plan.solve(passing + extra, lost, inflow).T
+
+        # The balance is a difference, so it is used only where it stands clear of its rounding.
+        stock = np.abs(self._waiting) + np.abs(waiting) + arrived
+        mended = (np.abs(mass + missed) > 1e-3 * stock) & (
+            held[-1, 0] < 0.99 * width * tables.chances
+        )
+        for _ in range(3):
+            cell = solve(mended)
+            own = cell[:, kernel.sources]
+            defect = np.abs(missed + (missed_now * own).sum(axis=0))
+            noise = 1e-13 * (stock + np.abs(held[-1, 0] * own).sum(axis=0))
+            flow = np.abs(mass + width * (passing[:, 0].T * own).sum(axis=0))
+            wanting = ~mended & (defect > noise + 1e-3 * self.effort.rtol * flow)
+            if not wanting.any():
+                break
+            mended |= wanting
+
+        ends = basis.at_ends @ cell
+        least = np.minimum((basis.at_nodes @ cell).min(axis=0), ends.min(axis=0)).clip(0)
+        allowed = self.effort.rtol * np.maximum(least, self._floors / width) + 1e-305
+        errors = np.abs(cell[-2:]).sum(axis=0)
+        if self._at_break:
+            probed = self._in @ (flows[order] + (passed[order] * own).sum(axis=0))
+            layer = probed - legendre(offsets[order : order + 1] / width, order)[:, 0] @ cell
+            errors = np.maximum(errors, np.abs(layer) / 100)
+        error = min(float((errors / allowed).max()), 1e300) if np.isfinite(cell).all() else math.inf
+        return cell, waiting + (held[-1] * own).sum(axis=0), error
+
+    def _terms(
+        self, bases: FloatArray, offsets: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+        """The terms of the equation at each time, with links on the last axis.
+
+        These are: the flow from the past; the flow from each basis polynomial of the new cell,
+        and the mass that it leaves waiting; the mass from the past that still waits at the end;
+        and the mass that atoms brought during the cell.
+        """
+        kernel, tables, entries = self.kernel, self.tables, self.entries
+        start, end, count, random = entries.end, float(bases[-1]), len(bases), kernel.random
+        edges = np.append(entries.edges, end)
+        pieces = overlaps(edges, entries.count, tables.tails, kernel.kinks, bases, offsets)
+        new = pieces.block == 2 * entries.count
+        past, present = pieces.only(~new), pieces.only(new)
+        flows = np.zeros((count, len(kernel.sources)))
+        flows[:, :random] = past.convolve(entries, kernel.sources[:random], tables.densities, count)
+        past = past.only(past.query == count - 1)
+        waiting = past.convolve(entries, kernel.sources, tables.tails, count)[-1]
+        held = present.operator(tables.tails, count)
+        passed = np.zeros(held.shape)
+        passed[..., :random] = present.operator(tables.densities, count)
+
+        if len(kernel.delays):
+            # Each timed link repeats its source's density, from whichever cell held it.
+            lags = offsets[:-1, None] - kernel.delays
+            cell = (edges.searchsorted(start + lags, side="right") - 1).clip(0, entries.count - 1)
+            cell[lags >= 0] = entries.count
+            x = ((start - edges[cell]) + lags) / (edges[cell + 1] - edges[cell])
+            terms = legendre(x.clip(0, 1), self.effort.order).transpose(1, 2, 0)
+            terms *= (tables.chances[random:] * (start + lags >= 0))[..., None]
+            earlier = entries.blocks[2 * cell * (lags < 0), :, kernel.sources[random:]]
+            flows[:-1, random:] = (terms * earlier).sum(axis=2) * (lags < 0)
+            passed[:-1, :, random:] = (terms * (lags >= 0)[..., None]).transpose(0, 2, 1)
+
+        arrived = np.zeros(len(kernel.races))
+        for orbit in kernel.orbits:
+            position, laps, ages = orbit.locate(bases + offsets)
+            before, laps_before, age = orbit.locate(bases[:1])
+            same = (position == before) & (laps == laps_before) & (bases == start)
+            ages = snapped(np.where(same, age + offsets, ages), kernel.kinks, 2e-15 * bases)
+            stays = kernel.numbers[orbit.states]
+            weights = orbit.weights(position, laps)[:, None] * self._random
+            weights *= stays[position, None] == kernel.sources
+            if weights.any():
+                flows[:, :random] += weights[:, :random] * tables.densities(ages)
+                waiting += weights[-1] * tables.tails(ages[-1:])[0]
+            if len(stays) > 1 or orbit.period < math.inf:
+                since = orbit.entered(before, laps_before)
+                arrived[stays] += orbit.mass(since, orbit.entered(position[-1:], laps[-1:]))[0]
+        return flows, passed, held, waiting, arrived[kernel.sources] * tables.chances * self._random
