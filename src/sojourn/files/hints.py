@@ -173,16 +173,15 @@ def classes(hint: Hint) -> dict[str, type]:
         if option.shape == "any":
             found |= {"Transition": sojourn.Transition, "Costs": sojourn.Costs, **registered}
         elif option.shape == "object":
+            # The last of a name wins: a slotted attrs class has a discarded twin before it.
+            found |= {kind.__name__: kind for kind in _family(option.kind)}
             found |= {name: it for name, it in registered.items() if option.kind in it.__mro__}
-            for kind in _family(option.kind):
-                found.setdefault(kind.__name__, kind)
     return found
 
 
 def _family(kind: type) -> list[type]:
     """A concrete class, and the subclasses of a helper, for which there is no registry."""
-    helper = is_record(kind) or inspect.isabstract(kind)
-    helper = helper and not issubclass(kind, System | Distribution)
+    helper = not issubclass(kind, System | Distribution)
     if kind.__module__.partition(".")[0] in sys.stdlib_module_names or (
         kind.__module__.startswith(("numpy", "scipy"))
     ):
@@ -199,8 +198,7 @@ def is_concrete(kind: type) -> bool:
 
 def implied(hint: Hint) -> list[type]:
     """The classes that a table without `type` may describe."""
-    named = [option.kind for option in hint if option.shape == "object"]
     known = classes(hint).values()
-    if all(kind in known for kind in named if not getattr(kind, "_is_protocol", False)):
-        return [kind for kind in dict.fromkeys(named) if kind in known]
-    return list(known) if len(known) == 1 else []
+    if len(known) == 1:
+        return list(known)
+    return list(dict.fromkeys(it.kind for it in hint if it.shape == "object" and it.kind in known))

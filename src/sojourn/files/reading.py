@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import enum
-import inspect
-import math
 import os
 import re
 import reprlib
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar, cast
@@ -20,27 +17,12 @@ from sojourn import fields
 from sojourn._limits import check_limit
 from sojourn._text import as_path
 from sojourn.errors import LimitError, ModelError, suggest
-from sojourn.files import chains, hints
+from sojourn.files import chains, hints, leaves
 from sojourn.files.hints import ANYTHING, REQUIRED, SCALARS, Hint, Option
 
 _T = TypeVar("_T")
 
 Table = Mapping[str, object]
-
-_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
-_EXPECTED: Mapping[object, str] = {
-    bool: "true or false",
-    int: "a whole number",
-    float: "a number",
-    str: "text in quotes",
-    Path: "the name of a file",
-    "any": "a number, text, a list or a table",
-    "state": "a state's name: text, a number or a list of them",
-    "array": "a list of numbers, or of equally long lists of numbers",
-    "list": "a list",
-    "mapping": "a table",
-    "object": "a table",
-}
 
 
 class _Misfit(ModelError):
@@ -91,8 +73,11 @@ class _Reader:
     def value(self, data: object, hint: Hint, path: str) -> object:
         if isinstance(data, np.generic | np.ndarray):
             data = data.tolist()
-        if isinstance(data, Mapping) and self._describes_object(data, hint):
-            return self._object(data, hint, path)
+        if isinstance(data, Mapping):
+            if (infinity := leaves.tagged_infinity(data)) is not None:
+                data = infinity
+            elif self._describes_object(data, hint):
+                return self._object(data, hint, path)
         inner: _Misfit | None = None
         for option in sorted(hint, key=lambda it: it.kind is not type(data)) if hint[1:] else hint:
             try:
@@ -101,18 +86,18 @@ class _Reader:
             except _Misfit as error:
                 inner = inner or error
         raise inner or _Misfit(
-            f"{path or 'the file'} must be {_expected(hint)}, got {reprlib.repr(data)}."
+            f"{path or 'the file'} must be {leaves.expected(hint)}, got {reprlib.repr(data)}."
         )
 
     def _option(self, data: object, option: Option, path: str) -> object:
         """The value, or `REQUIRED` if the data are plainly of another sort."""
         match option.shape:
             case "scalar":
-                return _scalar(data, option.kind)
+                return leaves.scalar(data, option.kind)
             case "choice":
-                return _choice(data, option.arguments)
+                return leaves.choice(data, option.arguments)
             case "array":
-                return _array(data, option)
+                return leaves.array(data, option)
             case "list":
                 return self._list(data, option, path)
             case "mapping":
@@ -124,8 +109,6 @@ class _Reader:
         if isinstance(data, SCALARS):
             return REQUIRED if data is None and option.shape == "state" else data
         if isinstance(data, Mapping):
-            if data.keys() == {"type", "value"} and data["type"] == "float":
-                return _scalar(data["value"], float)
             return self._mapping(data, option, path) if option.shape == "any" else REQUIRED
         if option.shape == "state":
             return self._list(data, Option("list", tuple, (option.kind, ...)), path)
@@ -179,7 +162,7 @@ class _Reader:
         shapes = {option.shape for option in hint}
         named = isinstance(data.get("type"), str)
         if "object" not in shapes:
-            return "any" in shapes and named and data["type"] != "float"
+            return "any" in shapes and named
         if named or not shapes & {"mapping", "any"}:
             return True
         return any(_fits(kind, data) for kind in hints.implied(hint))
@@ -234,7 +217,7 @@ def _construct(
 def class_of(data: Table, hint: Hint, path: str) -> type:
     """The class that a table describes."""
     known, implied = hints.classes(hint), hints.implied(hint)
-    if len(implied) > 1:
+    if len(known) > 1 and sum(option.shape == "object" for option in hint) > 1:
         implied = [kind for kind in implied if _fits(kind, data)]
     if len(implied) == 1 and (
         "type" not in data
@@ -272,66 +255,3 @@ def _fits(kind: type, data: Table) -> bool:
 
 def _is_entry(data: object) -> bool:
     return isinstance(data, Mapping) and data.keys() == {"key", "value"}
-
-
-def _scalar(data: object, kind: type) -> object:
-    if kind is float and isinstance(data, str) and _INFINITY.fullmatch(data.strip()):
-        return -math.inf if "-" in data else math.inf
-    if kind in (int, float):
-        data = (fields.whole if kind is int else fields.real)(cast("int", data))
-    return data if isinstance(data, kind) and isinstance(data, bool) == (kind is bool) else REQUIRED
-
-
-def _spellings(choice: object) -> list[object]:
-    return [choice.value, choice.name] if isinstance(choice, enum.Enum) else [choice]
-
-
-def _choice(data: object, choices: Sequence[object]) -> object:
-    for choice in choices:
-        value = _spellings(choice)[0]
-        if choice is data or (value == data and isinstance(value, bool) == isinstance(data, bool)):
-            return choice
-    for choice in choices if isinstance(data, str) else ():
-        if str(data).strip().casefold() in (str(it).casefold() for it in _spellings(choice)):
-            return choice
-    return REQUIRED
-
-
-def _array(data: object, option: Option) -> object:
-    if not isinstance(data, list | tuple):
-        return REQUIRED
-    try:
-        cells = np.array(data, dtype=object)
-    except ValueError:
-        return REQUIRED
-    flat, spelled = cells.ravel().tolist(), str(option.arguments[-1:])
-    kind = (
-        float
-        if "float" in spelled
-        else bool
-        if "bool" in spelled
-        else int
-        if "int" in spelled
-        else None
-    )
-    kind = kind or (bool if flat and isinstance(flat[0], bool) else float)
-    if set(map(type, flat)) != {kind}:
-        flat = [_scalar(cell, kind) for cell in flat]
-        if any(cell is REQUIRED for cell in flat):
-            return REQUIRED
-    try:
-        return np.array(flat, dtype=kind).reshape(cells.shape)
-    except OverflowError:
-        return REQUIRED
-
-
-def _expected(hint: Hint) -> str:
-    wordings = []
-    for option in hint:
-        if option.shape == "choice":
-            wordings += [repr(_spellings(choice)[0]) for choice in option.arguments]
-        elif option.shape == "object" and inspect.isabstract(option.kind):
-            wordings.append(f"a table with the type of a {option.kind.__name__.lower()}")
-        elif hints.is_concrete(option.kind) or option.shape != "object":
-            wordings.append(_EXPECTED.get(option.kind) or _EXPECTED.get(option.shape, ""))
-    return " or ".join(filter(None, dict.fromkeys(wordings))) or "left out"

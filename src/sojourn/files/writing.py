@@ -34,6 +34,8 @@ def plain(
         return plain(item, its_hint, where, depth + 1, purpose=purpose)
 
     if isinstance(value, enum.Enum):
+        if not isinstance(value, str | int) and all(it.kind is not type(value) for it in hint):
+            raise ModelError(f"{path} is {value!r}, which loads back only where a hint names it.")
         return value.value if isinstance(value.value, str | int) else value.name
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
@@ -127,6 +129,8 @@ def _arguments(value: object, path: str) -> dict[str, object]:
     stored = {field.alias: field.name for field in getattr(kind, "__attrs_attrs__", ())}
     arguments = {}
     for key, parameter in hints.parameters(kind).items():
+        if "__attrs_attrs__" in vars(kind) and key not in stored and parameter.default is None:
+            continue  # another way to give a field, as `mean` is for a rate
         found = (getattr(value, name, REQUIRED) for name in (stored.get(key, key), f"_{key}"))
         kept = [it for it in found if it is not REQUIRED and not hasattr(it, "__self__")]
         if kept:

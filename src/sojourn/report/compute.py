@@ -18,7 +18,7 @@ from sojourn.numerics.arrays import FloatArray
 from sojourn.report.content import Figure, Report, Section
 from sojourn.report.measuring import opposed, scaled, series, single
 from sojourn.report.units import HOURS_A_YEAR, hours_in, per
-from sojourn.systems import Costs, System
+from sojourn.systems import Costs, ReplacementPolicy, System
 from sojourn.systems.costs import known_labels
 
 # Past this many causes or states, a list of them is no longer something to read.
@@ -210,20 +210,28 @@ def _nines(down: Figure) -> Figure:
 
 
 def _optimum(model: ModelFile) -> Iterator[Figure]:
-    """A policy's best age, by its own costs."""
+    """A policy's best age and what it costs, by its own costs."""
     policy, rate = model.system, model.report.discount_rate
     if not isinstance(policy, _Policy):
         return
-    own = "" if model.costs in (None, model.system._own_costs()) else ", by its own costs"
-    asked = [("optimal_age", f"Optimal age{own}", 0.0)]
-    if rate:
-        asked.append(("optimal_age_discounted", f"Optimal age, discounted{own}", rate))
-    for key, title, discount in asked:
-        blank = Figure(key=key, title=title, unit=model.time_unit or "")
+    own = "" if model.costs in (None, policy._own_costs()) else ", by its own costs"
+
+    def best(key: str, title: str, discount_rate: float) -> Figure:
+        blank = Figure(key=key, title=title + own, unit=model.time_unit or "")
         try:
-            yield attrs.evolve(blank, value=float(policy.optimal_age(discount)))
+            return attrs.evolve(blank, value=float(policy.optimal_age(discount_rate)))
         except SojournError as error:
-            yield attrs.evolve(blank, refusal=str(error))
+            return attrs.evolve(blank, refusal=str(error))
+
+    yield (age := best("optimal_age", "Optimal age", 0.0))
+    if isinstance(policy, ReplacementPolicy) and isinstance(age.value, float):
+        tuned = attrs.evolve(policy, age=age.value).with_solver(model.report.solver)
+        blank = Figure(
+            key="optimal_cost_rate", title=f"Cost rate at that age{own}", unit=per(model.time_unit)
+        )
+        yield single(tuned, blank, tuned.cost_rate, "cost_rate")
+    if rate:
+        yield best("optimal_age_discounted", "Optimal age, discounted", rate)
 
 
 def _extras(system: System) -> Iterator[Figure]:
