@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import reprlib
 import secrets
 import shutil
@@ -59,6 +60,8 @@ def read_text(path: Path) -> str:
         with suppress(UnicodeDecodeError):
             text = content.decode(encoding)
             if "\0" not in text:
+                if encoding == "cp1252":
+                    _check_western(path, content)
                 text = text.lstrip("\ufeff").rstrip("\x1a")
                 return text.replace("\r\n", "\n").replace("\r", "\n")
     raise ModelError(
@@ -75,6 +78,24 @@ def _encodings(content: bytes) -> tuple[str, ...]:
     if max(even, odd) > min(len(content), 400) / 4:
         return ("utf-16-be" if even > odd else "utf-16-le",)
     return ("utf-8", "cp1252")
+
+
+def _check_western(path: Path, content: bytes) -> None:
+    """Nearly any bytes decode as Windows-1252, so refuse those that are plainly something else."""
+    as_utf8 = content.decode(errors="replace")
+    invalid = as_utf8.count("\ufffd")
+    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) >= 2 * invalid:
+        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        problem = "has a character that is not UTF-8, unlike the rest of the file. Retype it"
+    else:
+        # Western words have accents here and there; other scripts have no ASCII letters at all.
+        runs = re.finditer(rb"[\x80-\xff]{4,}", content)
+        run = next((each for each in runs if len(set(each[0])) > 3), None)
+        if run is None:
+            return
+        line = content.count(b"\n", 0, run.start()) + 1
+        problem = "is in an encoding that cannot be recognised. Save the file as UTF-8"
+    raise ModelError(f"{path}: line {line} {problem}.")
 
 
 def write_text(path: Path, text: str) -> None:

@@ -41,6 +41,15 @@ def test_encodings_and_line_ends(write, encoding, newline):
     assert (model.system, model.name) == (PUMPS, "Bombas de alimentación")
 
 
+@pytest.mark.parametrize(
+    "comment",
+    ["Насосы".encode("cp1251"), "给水泵站".encode("gbk"), "señal única ".encode() + b"\xe9"],
+)
+def test_other_encodings_are_not_guessed_at(write, comment):
+    with pytest.raises(sj.ModelError, match=r"line 2 .*UTF-8"):
+        sj.load(write(b"\n# " + comment + TEXT[TEXT.index("\n") :].encode()))
+
+
 def test_letter_case_and_whole_floats(write):
     assert sj.load(write(TEXT.lower().replace("n = 4", "n = 4.0"))) == PUMPS
 

@@ -18,6 +18,8 @@ _DOTTED_KEY = (
 _WIDTH = 100
 # What people type, or a word processor puts in, and what to write instead.
 _SLIPS = (
+    (r"^(```|//)", "Remove this line."),
+    (r"^[\]}],?$", "Check the commas on the line before."),
     (r"[“”‘’„]", 'Use straight quotes: "...".'),
     (r"[\u00a0\u202f\u200b]", "Replace the non-breaking space with an ordinary one."),
     (r"[−–—]\s*\d", "Use an ordinary minus sign."),
