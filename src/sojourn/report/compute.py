@@ -224,7 +224,7 @@ def _optimum(model: ModelFile) -> Iterator[Figure]:
             return attrs.evolve(blank, refusal=str(error))
 
     yield (age := best("optimal_age", "Optimal age", 0.0))
-    if isinstance(policy, ReplacementPolicy) and isinstance(age.value, float):
+    if isinstance(policy, ReplacementPolicy) and isinstance(age.value, float) and age.value > 0:
         tuned = attrs.evolve(policy, age=age.value).with_solver(model.report.solver)
         blank = Figure(
             key="optimal_cost_rate", title=f"Cost rate at that age{own}", unit=per(model.time_unit)
