@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -14,10 +15,41 @@ from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
 # Up to this size bit masks beat the cost of building a SciPy graph.
 _SMALL = 32
 
+Rates: TypeAlias = "sparse.csr_array[np.float64]"
+
 
 def sum_by(index: IntArray, weights: FloatArray, size: int) -> FloatArray:
     """The sum of the weights at each index below `size`."""
     return np.bincount(index, weights, size).astype(np.float64, copy=False)
+
+
+def breadth_first(matrix: Rates, roots: IntArray) -> tuple[IntArray, IntArray]:
+    """The states reached from `roots`, nearest first, and the one that each is reached from.
+
+    A root is reached from no state: its entry is negative or past the last.
+    """
+    if len(roots) == 1:
+        order, parents = csgraph.breadth_first_order(matrix, int(roots[0]))
+        return order, parents[order]
+    size, kind = matrix.shape[0], matrix.indices.dtype
+    targets = np.append(matrix.indices, roots.astype(kind))
+    bounds = np.append(matrix.indptr, np.array(len(targets), dtype=kind))
+    joined = sparse.csr_array((np.ones(len(targets)), targets, bounds), shape=(size + 1, size + 1))
+    order, parents = csgraph.breadth_first_order(joined, size)
+    return order[1:], parents[order[1:]]
+
+
+def inflows(matrix: Rates, order: IntArray) -> Rates:
+    """The rates into each state as a row, with every state renumbered by its place in `order`."""
+    place = np.empty(len(order), dtype=matrix.indices.dtype)
+    place[order] = np.arange(len(order))
+    rows = matrix[order]
+    return sparse.csc_array((rows.data, place[rows.indices], rows.indptr), shape=rows.shape).tocsr()
+
+
+def row_sums(matrix: Rates) -> FloatArray:
+    """Each state's total rate."""
+    return np.asarray(matrix @ np.ones(matrix.shape[1]))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -39,10 +71,11 @@ class Chain:
         return sum_by(cells, self.rates, self.size**2).reshape(self.size, self.size)
 
     @cached_property
-    def matrix(self) -> sparse.csr_array[np.float64]:
+    def matrix(self) -> Rates:
         """The rates by rows."""
         shape = (self.size, self.size)
-        return sparse.csr_array((self.rates, (self.sources, self.targets)), shape=shape)
+        ends = self.sources.astype(np.int32, copy=False), self.targets.astype(np.int32, copy=False)
+        return sparse.csr_array((self.rates, ends), shape=shape)
 
     def restricted(self, keep: BoolArray) -> tuple[Chain, FloatArray]:
         """The chain on the kept states, and each one's total rate to the others."""
@@ -77,12 +110,8 @@ class Chain:
             for root in roots.tolist():
                 mask |= self._closure[root]
             return np.array([mask >> state & 1 for state in range(self.size)], dtype=bool)
-        if len(roots) == 1:
-            found[csgraph.breadth_first_order(self.matrix, roots[0], return_predecessors=False)] = 1
-        elif len(roots):
-            joined = self.regenerating(np.zeros(self.size), start.astype(np.float64))
-            order = csgraph.breadth_first_order(joined.matrix, 0, return_predecessors=False)
-            found[order[1:] - 1] = True
+        if len(roots):
+            found[breadth_first(self.matrix, roots)[0]] = True
         return found
 
     def reaching(self, goal: BoolArray) -> BoolArray:

@@ -23,13 +23,19 @@ from sojourn.solvers.birth_death import BirthDeathSolver
 from sojourn.solvers.chains import ChainSolver
 from sojourn.solvers.dense import DenseSolver
 from sojourn.solvers.levels import LevelSolver
+from sojourn.solvers.sparse import SparseSolver
 
 _OFFER = Offer(
     reason="the long run depends only on the embedded chain and mean stays, found by quadrature",
     accuracy=1e-10,
     priority=40,
 )
-_KERNELS: tuple[ChainSolver, ...] = (BirthDeathSolver(), LevelSolver(), DenseSolver())
+_KERNELS: tuple[ChainSolver, ...] = (
+    BirthDeathSolver(),
+    LevelSolver(),
+    SparseSolver(),
+    DenseSolver(),
+)
 
 
 def chain_solver(process: MarkovProcess, question: Question) -> ChainSolver:

@@ -1,0 +1,47 @@
+"""The stationary vector of a large sparse chain, by whichever sure method is quickest."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+from sojourn.errors import AccuracyError
+from sojourn.numerics import elimination, sweeps
+from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.chain import Chain
+from sojourn.numerics.reduction import MOST_DENSE, SMALL, Reduction, dense_work
+
+# About a minute for each method, in the units of `dense_work`.
+_BUDGET = 6e10
+
+
+def stationary(chain: Chain) -> FloatArray:
+    """The stationary vector of an irreducible chain, every entry accurate relatively."""
+    if chain.size > MOST_DENSE:
+        return _sparse_stationary(chain)
+    if chain.size > SMALL:
+        with suppress(AccuracyError):
+            return _sparse_stationary(chain)
+    return elimination.stationary(chain.dense())
+
+
+def _sparse_stationary(chain: Chain) -> FloatArray:
+    reduction = Reduction(chain.matrix)
+    reduction.thin()
+    size, edges = reduction.size, reduction.matrix.nnz
+    # Sweeps get a short try first, and a long one only if elimination is out of reach.
+    short = min(dense_work(size) / 2, 3000.0 * edges, _BUDGET)
+    if size > SMALL and (weights := sweeps.stationary(reduction.matrix, short)) is not None:
+        return reduction.expand(weights)
+    thinned = reduction.copy()
+    if reduction.shrink(_BUDGET):
+        work = dense_work(reduction.size)
+        if work < 8 * short or (weights := sweeps.stationary(thinned.matrix, work / 2)) is None:
+            return reduction.finish()
+        return thinned.expand(weights)
+    if short < _BUDGET and (weights := sweeps.stationary(thinned.matrix, _BUDGET)) is not None:
+        return thinned.expand(weights)
+    raise AccuracyError(
+        f"The chain of {chain.size:,} states mixes too slowly for iteration to prove ten digits, "
+        "and is too interconnected to eliminate. Lump identical units, model independent parts as "
+        "blocks of a diagram, or use simulate()."
+    )

@@ -1,0 +1,133 @@
+"""A sparse chain observed at the ticks of a Poisson clock, and the weights of those ticks."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.chain import Chain, breadth_first, inflows, row_sums
+
+_UNDERFLOW = 1e-305
+_BLOCK_CELLS = 2_000_000
+_LONGEST_BLOCK = 64
+
+
+def tick_range(mean: float, spread: float) -> tuple[float, float]:
+    """Poisson counts outside these have a chance below exp(-spread² / 2) on each side."""
+    if mean == math.inf:
+        return mean, mean
+    reach = spread * math.sqrt(mean)
+    return max(mean - reach, 0.0), mean + reach + spread**2 / 3
+
+
+def tick_weights(mean: float, spread: float) -> tuple[int, FloatArray]:
+    """The first count of `tick_range`, and the Poisson probabilities from there to its end."""
+    low, high = map(int, tick_range(mean, spread))
+    mode = int(mean)
+    below = np.cumprod(np.arange(mode, low, -1) / mean)[::-1] if mode else np.zeros(0)
+    weights = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, high + 1))])
+    return low, weights / weights.sum()
+
+
+@attrs.frozen(eq=False)
+class Block:
+    """From the tick `first` on, the chance of each of `states` is `mass` times a row of `rows`."""
+
+    first: int
+    states: slice
+    rows: FloatArray
+    mass: float
+
+
+class Walk:
+    """The distribution tick by tick. Every state can be reached from `initial`.
+
+    States are renumbered by distance from the start, and only the stretch whose probability has
+    not underflowed is stepped. The clock need only outrun the states in that stretch; when a
+    faster one comes into it, the walk starts again from tick 0 at a higher `speed`.
+
+    Attributes:
+        order: the state at each place of the new numbering.
+        shape: the distribution at the tick `ticks`, given no exit.
+        mass: the chance of no exit by then.
+        change: how far `shape` moved during the last block.
+        work, pace: the cost so far, and that of one more tick, in sparse multiply-adds.
+    """
+
+    def __init__(self, chain: Chain, exits: FloatArray, initial: FloatArray) -> None:
+        self.order, _ = breadth_first(chain.matrix, np.flatnonzero(initial))
+        self._rates = rates = inflows(chain.matrix, self.order)
+        self._exits, self._initial = exits[self.order], initial[self.order]
+        self._totals = row_sums(chain.matrix)[self.order] + self._exits
+        # The lowest and highest states that each one feeds, and then that a whole stretch feeds.
+        lowest, highest = np.arange(chain.size), np.arange(chain.size)
+        fed = np.repeat(lowest, np.diff(rates.indptr))
+        np.minimum.at(lowest, rates.indices, fed)
+        np.maximum.at(highest, rates.indices, fed)
+        self._lowest = np.minimum.accumulate(lowest[::-1])[::-1]
+        self._highest = np.maximum.accumulate(highest)
+        self.speed = self.work = 0.0
+        self._restart()
+        self._prepare()
+
+    def _restart(self) -> None:
+        self.ticks, self.mass, self.change = 0, 1.0, 1.0
+        self.shape = self._initial.copy()
+        self._states = slice(0, 0)
+        self._held = 0, int(np.flatnonzero(self.shape)[-1])
+
+    def _reach(self, ticks: int) -> slice:
+        low, high = self._held
+        for _ in range(ticks):
+            low, high = self._lowest[low], self._highest[high]
+        return slice(int(low), int(high) + 1)
+
+    def _prepare(self) -> None:
+        """Make sure that the matrix covers every state that the next block can reach."""
+        have = self._states
+        if have.stop - have.start == len(self.shape) < 4 * (self._held[1] - self._held[0] + 500):
+            return
+        need = self._reach(_LONGEST_BLOCK)
+        snug = have.stop - have.start < 2 * (need.stop - need.start) + 2000
+        if snug and have.start <= need.start and need.stop <= have.stop:
+            return
+        self._states = states = self._reach(4 * _LONGEST_BLOCK)
+        fastest = float(self._totals[states].max()) or 1.0
+        # The margin leaves every state a chance of staying put, so that no walk is periodic.
+        if 1.04 * fastest > self.speed:
+            self.speed = 1.05 * min(1.5 * fastest, float(self._totals.max()) or 1.0)
+            if self.ticks:
+                self._restart()
+                self._prepare()
+                return
+        staying = sparse.diags_array((self.speed - self._totals[states]) / self.speed, format="csr")
+        self._step = self._rates[states, states] / self.speed + staying
+        self.pace = self._step.nnz + 3.0 * (states.stop - states.start) + 5e3
+        self.work += 20 * self.pace
+
+    def advance(self) -> Block:
+        """The next ticks. If `ticks` is 0 afterwards, discard them and all before."""
+        states = self._states
+        start = row = self.shape[states]
+        rows = np.empty((min(max(_BLOCK_CELLS // len(row), 4), _LONGEST_BLOCK), len(row)))
+        for tick in range(len(rows)):
+            rows[tick] = row
+            row = np.asarray(self._step @ row)
+        block = Block(self.ticks, states, rows, self.mass)
+        # Taking the loss from the exits keeps it accurate when it is far below rounding.
+        kept, lost = float(row.sum()), float((rows @ (self._exits[states] / self.speed)).sum())
+        self.mass *= 1 - lost if lost < 0.5 else kept
+        row /= kept
+        row[row < _UNDERFLOW] = 0.0
+        self.change = float(np.abs(row - start).sum())
+        self.shape[states] = row
+        held = row > 0
+        self._held = states.start + int(held.argmax()), states.stop - 1 - int(held[::-1].argmax())
+        self.ticks += len(rows)
+        self.work += len(rows) * self.pace
+        self._prepare()
+        return block
