@@ -1,7 +1,19 @@
 """Hook specifications, discovery of plugins, and the choice of solver."""
 
-from sojourn.registry.catalog import catalog
+from sojourn.registry.active import catalog, plugins, registered
+from sojourn.registry.asking import ask
 from sojourn.registry.choice import choose, solver_named
-from sojourn.registry.hooks import hookimpl
+from sojourn.registry.contents import Plugin
+from sojourn.registry.hooks import AnySolver, hookimpl
 
-__all__ = ["catalog", "choose", "hookimpl", "solver_named"]
+__all__ = [
+    "AnySolver",
+    "Plugin",
+    "ask",
+    "catalog",
+    "choose",
+    "hookimpl",
+    "plugins",
+    "registered",
+    "solver_named",
+]

@@ -3,15 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Never, Protocol
 
 import pluggy
+
+from sojourn.distributions import Distribution
+from sojourn.solvers import Offer, Question, Refusal
 
 if TYPE_CHECKING:
     from sojourn.systems import System
 
 hookspec = pluggy.HookspecMarker("sojourn")
 hookimpl = pluggy.HookimplMarker("sojourn")
+
+
+class AnySolver(Protocol):
+    """For annotations: a `Solver` of whatever kind of process, as in `list[AnySolver]`."""
+
+    @property
+    def name(self) -> str: ...
+
+    def offer(self, process: Never, question: Question) -> Offer | Refusal: ...
 
 
 @hookspec
@@ -21,12 +33,12 @@ def sojourn_systems() -> Iterable[type[System]]:
 
 
 @hookspec
-def sojourn_solvers() -> Iterable[object]:
+def sojourn_solvers() -> Iterable[AnySolver]:
     """`Solver` instances."""
     raise NotImplementedError
 
 
 @hookspec
-def sojourn_distributions() -> Iterable[type]:
+def sojourn_distributions() -> Iterable[type[Distribution]]:
     """Concrete `Distribution` classes, which model files name by class name."""
     raise NotImplementedError
