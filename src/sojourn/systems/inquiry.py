@@ -14,7 +14,7 @@ from sojourn.errors import AccuracyError, ModelError, SolverError, suggest
 from sojourn.numerics.arrays import FloatArray, Numbers, as_floats, as_probabilities, require
 from sojourn.numerics.roots import first_reaching, invert_on_half_line
 from sojourn.processes import Process, Reward
-from sojourn.registry import choose
+from sojourn.registry import ask, choose
 from sojourn.solvers import Question, Solver
 from sojourn.systems.costs import known_labels
 
@@ -133,14 +133,14 @@ class Inquiry:
 
     def _number(self, question: Question, *arguments: object) -> float:
         solver = self._solver(question)
-        value = float(getattr(solver, question)(self.process, *arguments))
+        value = float(ask(solver, question, self.process, *arguments))
         if math.isnan(value):
             raise self._undefined(solver)
         return value
 
     def _array(self, question: Question, *arguments: object) -> FloatArray:
         solver = self._solver(question)
-        values = np.asarray(getattr(solver, question)(self.process, *arguments), dtype=np.float64)
+        values = np.asarray(ask(solver, question, self.process, *arguments), dtype=np.float64)
         if np.isnan(values).any():
             raise self._undefined(solver)
         return values
