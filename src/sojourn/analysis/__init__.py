@@ -1,3 +1,5 @@
 """Analysis."""
 
-__all__: list[str] = []
+from sojourn.analysis.fleet import optimal_ages
+
+__all__ = ["optimal_ages"]

@@ -13,13 +13,17 @@ import attrs
 import numpy as np
 
 from sojourn.distributions.base import Distribution
-from sojourn.errors import AccuracyError
-from sojourn.numerics.arrays import BoolArray, FloatArray
-from sojourn.numerics.panels import EPSILON, closing_in, ladder, refine
+from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
+from sojourn.numerics.panels import EPSILON, closing_in, ladder, mean_series, means_at, refine
 from sojourn.numerics.quadrature import _panels
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _BATCH = 20_000
+
+
+def log_survival(life: Distribution, t: FloatArray) -> FloatArray:
+    """`logsf`, but -inf for what SciPy's formulas make of ages far beyond any survival."""
+    logs = life._logsf(t)
+    return np.where(logs < 1, np.minimum(logs, 0.0), -np.inf)
 
 
 @attrs.frozen(slots=False)
@@ -49,18 +53,36 @@ class CompetingLives:
             start = max(life.support()[0] for life in self.lives)
             gap = min(1e-10 * self.end, 1e-3 * (self.end - start))
             return min(self.end - gap, math.nextafter(self.end, 0))
-        bulk = min(float(self.landmarks[self.landmarks < np.inf].max()), 1e299)
-        ages = ladder(np.zeros(0), bulk, 1e300)
-        for _ in range(3):
-            usable = (self.total(ages) < 1e280) & np.isfinite(self.rates(ages)).all(axis=0)
-            if usable.all():
-                return float(ages[-1])
-            last = max(int(usable.argmin()) - 1, 0)
-            ages = np.geomspace(ages[last], ages[last + 1], 12)
-        return float(ages[0])
+        # A rate with a limit has reached it by 1e16 failures. Tails that are themselves found
+        # by quadrature run out of digits much sooner.
+        most = 1e4 if self._inexact else 1e16 if 0 < self._limits.min() < math.inf else 1e280
+
+        def is_usable(ages: FloatArray) -> BoolArray:
+            usable = self.total(ages) < most
+            usable[usable] = np.isfinite(self.rates(ages[usable])).all(axis=0)
+            return usable
+
+        marks = np.unique(self.landmarks[(self.landmarks > 0) & (self.landmarks < 1e299)])
+        last_age = min(1e15 * float(marks[-1]), 1e300) if self._inexact else 1e300
+        rungs = ladder(marks, float(marks[len(marks) // 2]), last_age)
+        for at in range(0, len(rungs), 15):  # in batches, since far ages may be costly
+            if not is_usable(ages := rungs[at : at + 16]).all():
+                for _ in range(3):
+                    last = max(int(is_usable(ages).argmin()) - 1, 0)
+                    ages = np.geomspace(ages[last], ages[last + 1], 12)
+                return float(ages[0])
+        return last_age
+
+    @cached_property
+    def _limits(self) -> FloatArray:
+        return np.array([life._final_hazard() for life in self.lives])
+
+    @cached_property
+    def _inexact(self) -> bool:
+        return bool(np.isnan(self._limits).any())
 
     def _logs(self, t: FloatArray) -> FloatArray:
-        return np.array([life._logsf(t) for life in self.lives])
+        return np.array([log_survival(life, t) for life in self.lives])
 
     def total(self, t: FloatArray) -> FloatArray:
         """The expected number of failures by each age, if no repair renews."""
@@ -87,28 +109,30 @@ class CompetingLives:
         return rows
 
     def doubt(self, t: FloatArray) -> FloatArray:
-        """The relative error of the rates, which grows where two tails stay close far out."""
-        if len(self.lives) == 1:
+        """The relative error of the rates: it grows in inexact tails, and where two stay close."""
+        if len(self.lives) == 1 and not self._inexact:
             return np.zeros(len(t))
-        second, first = np.sort(self._logs(t), axis=0)[-2:]
-        noise = -16 * EPSILON * first
-        return np.where(first - second > 750 + noise, 0.0, noise)
+        logs = np.sort(self._logs(t), axis=0)
+        noise = -16 * EPSILON * logs[-1]
+        if self._inexact:
+            return np.asarray(1e-12 + 4 * noise)
+        return np.where(logs[-1] - logs[-2] > 750 + noise, 0.0, noise)
 
     @cached_property
     def lasting(self) -> BoolArray:
         """The kinds that go on failing for ever. The others have a bounded count."""
         if self.end < math.inf:
             return np.array([life.support()[1] == self.end for life in self.lives])
-        logs = self._logs(np.geomspace(1e-300, 1e300, 601))
-        seen = np.flatnonzero(logs.max(axis=0) > -np.inf)[-1]
-        best = logs[:, seen].max()
-        return np.asarray(logs[:, seen] >= best + 1e-12 * best - 750)
+        if not self._inexact and np.count_nonzero(least := self._limits == self._limits.min()) == 1:
+            return np.asarray(least)
+        logs = self._logs(np.array([self.horizon]))[:, 0]
+        return np.asarray(logs >= logs.max() * (1 + 1e-12) - 750)
 
     def final_rate(self, kind: int) -> float:
         """The limit of one kind's rate; NaN if it is not known."""
         if not self.lasting[kind]:
             return 0.0
-        limit = self.lives[kind]._final_hazard()
+        limit = float(self._limits[kind])
         return limit if self.lasting.sum() == 1 or limit in (0, math.inf) else math.nan
 
     def counts(self, t: FloatArray) -> FloatArray:
@@ -127,10 +151,12 @@ class CompetingLives:
         edges, table = self.table
         panel = np.searchsorted(edges, t, side="right") - 1
         result = table[:, panel]
-        early, late = panel < 0, t > edges[-1]
+        early, late = panel < 0, t >= edges[-1]
         inside = ~early & ~late
-        result[:, early] = self._early_counts(t[early])
-        result[:, inside] += self._added(edges[panel[inside]], t[inside])
+        if early.any():
+            result[:, early] = self._early_counts(t[early])
+        if inside.any():
+            result[:, inside] += self._added(panel[inside], t[inside])
         if late.any():
             shares = self.rates(edges[-1:]) * self.lasting[:, None]
             added = (self.total(t[late]) - self.total(edges[-1:])) * shares / shares.sum()
@@ -141,24 +167,26 @@ class CompetingLives:
         """While survival rounds to 1, a count is the chance of a first failure."""
         return np.asarray(np.array(self.chances)[:, None] * -np.expm1(self._logs(t)))
 
-    def _added(self, low: FloatArray, high: FloatArray) -> FloatArray:
-        width = np.log1p((high - low) / low)
-        t = low[:, None] * np.exp(width[:, None] * (_NODES + 1) / 2)
-        parts = (self.rates(t.ravel()).reshape(len(self.lives), *t.shape) * t) @ _WEIGHTS
+    def _added(self, panel: IntArray, t: FloatArray) -> FloatArray:
+        """The counts from the start of each panel to an age in it."""
+        edges, totals, series = self._panelling
+        parts = means_at(series[:, panel], edges[panel], edges[panel + 1], t).clip(0.0)
         shares = np.nan_to_num(parts / parts.sum(axis=0))
-        return np.asarray(shares * np.maximum(self.total(high) - self.total(low), 0.0))
+        return np.asarray(shares * np.maximum(self.total(t) - totals[panel], 0.0))
+
+    @cached_property
+    def _panelling(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        edges = ladder(np.append(self.landmarks, closing_in(self.end)), 1e-300, self.horizon)
+        first = max(int(np.argmax(self.total(edges) > 1e-17)) - 1, 0)
+        edges = refine(edges[first:], self._is_rough)
+        return edges, self.total(edges), mean_series(self.rates, edges[:-1], edges[1:])
 
     @cached_property
     def table(self) -> tuple[FloatArray, FloatArray]:
         """Ages between which the rates are smooth, and the counts at each."""
-        marks = np.append(self.landmarks, closing_in(self.end))
-        edges = ladder(marks, 1e-300, self.horizon)
-        first = max(int(np.argmax(self.total(edges) > 1e-17)) - 1, 0)
-        edges = refine(edges[first:], self._is_rough)
-        steps = np.hstack([self._early_counts(edges[:1]), self._added(edges[:-1], edges[1:])])
-        if not np.isfinite(steps).all():
-            raise AccuracyError("A failure mode's rate is undefined. Check the lifetimes.")
-        return edges, np.cumsum(steps, axis=1)
+        edges = self._panelling[0]
+        steps = self._added(np.arange(len(edges) - 1), edges[1:])
+        return edges, np.cumsum(np.hstack([self._early_counts(edges[:1]), steps]), axis=1)
 
     def _is_rough(self, low: FloatArray, high: FloatArray) -> BoolArray:
         values, errors = _panels(self.rates, low, high)

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from sojourn.distributions.base import _LOWER_TAIL, _UPPER_TAIL, Distribution
-from sojourn.distributions.competing import CompetingLives
+from sojourn.distributions.competing import CompetingLives, log_survival
 from sojourn.distributions.gamma import Exponential
 from sojourn.distributions.wear import Weibull, _FromHazard
 from sojourn.numerics.arrays import FloatArray
@@ -40,7 +40,7 @@ class _Thinned(_FromHazard):
     share: float
 
     def _logsf(self, t: FloatArray) -> FloatArray:
-        return self.share * self.life._logsf(t)
+        return self.share * log_survival(self.life, t)
 
     def _hazard(self, t: FloatArray) -> FloatArray:
         return self.share * self.life._hazard(t)
@@ -57,7 +57,9 @@ class _Thinned(_FromHazard):
         far = (levels > near) & (ages < self.support()[1])
         if far.any():  # where the life's own survival underflows
             start = float(ages[far][0])
-            ages[far] = invert_on_half_line(lambda t: -self.life._logsf(t), levels[far], start)
+            ages[far] = invert_on_half_line(
+                lambda t: -self._logsf(t), cumulative_hazard[far], start
+            )
         return np.asarray(np.minimum(ages, self.support()[1]))
 
     @cached_property

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import BoolArray, FloatArray
@@ -10,6 +11,12 @@ from sojourn.numerics.arrays import BoolArray, FloatArray
 EPSILON = float(np.finfo(float).eps)
 _MOST_PANELS = 50_000
 _HALVINGS = 0.5 ** np.arange(1, 50)
+
+# From a function's values at the nodes to the Legendre series of its mean over [-1, x].
+_NODES, _WEIGHTS = legendre.leggauss(24)
+_TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, 23))
+_INNER = legendre.legvander(np.outer(_NODES + 1, _NODES + 1) / 2 - 1, 23)
+_TO_MEANS = _TO_SERIES @ (_WEIGHTS / 2 @ _INNER) @ _TO_SERIES
 
 
 def ladder(marks: FloatArray, start: float, stop: float) -> FloatArray:
@@ -26,6 +33,20 @@ def ladder(marks: FloatArray, start: float, stop: float) -> FloatArray:
 def closing_in(end: float) -> FloatArray:
     """Points that halve the distance to `end` down to rounding; none if it is infinite."""
     return end - end * _HALVINGS if end < np.inf else np.zeros(0)
+
+
+def mean_series(
+    integrand: Callable[[FloatArray], FloatArray], low: FloatArray, high: FloatArray
+) -> FloatArray:
+    """What `means_at` needs, for each row of the integrand (first axis) and panel (second)."""
+    t = low[:, None] * np.exp(np.log1p((high - low) / low)[:, None] * (_NODES + 1) / 2)
+    return np.asarray((integrand(t.ravel()).reshape(-1, *t.shape) * t) @ _TO_MEANS.T)
+
+
+def means_at(series: FloatArray, low: FloatArray, high: FloatArray, t: FloatArray) -> FloatArray:
+    """The integral from `low` to `t`, per unit of log t, with no further call of the integrand."""
+    x = 2 * np.log1p((t - low) / low) / np.log1p((high - low) / low) - 1
+    return np.asarray(np.einsum("rpk,pk->rp", series, legendre.legvander(x, 23)))
 
 
 def refine(

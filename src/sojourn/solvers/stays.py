@@ -67,12 +67,14 @@ def _keeping(race: Race, kept: BoolArray) -> Race:
 
 
 def _until_discounted_away(race: Race, discount: float) -> tuple[FloatArray, float, float]:
-    cut = 699 / discount
-    with np.errstate(all="ignore"):
-        left_out = race.intensities(np.array([cut]))[:, 0] * math.exp(-699) * cut
-    if np.isfinite(left_out).all():
+    for folds in (60, 200, 699):
+        cut = folds / discount
+        with np.errstate(all="ignore"):
+            left_out = race.intensities(np.array([cut]))[:, 0] * math.exp(-folds) * cut
+        if not np.isfinite(left_out).all():
+            break
         rings, _, length = transforms(attrs.evolve(race, deadline=cut), discount)
-        if (left_out <= 1e-13 * rings + 1e-280).all():
+        if (left_out < 1e-13 * rings + (1e-280 if folds == 699 else 0.0)).all():
             return rings, race.atom * math.exp(-discount * race.deadline), length
     raise AccuracyError(
         f"Minimal repairs multiply about as fast as a discount rate of {discount:g} shrinks them, "

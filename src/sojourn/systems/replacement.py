@@ -27,6 +27,7 @@ from sojourn.processes.race import fixed_time
 from sojourn.systems.base import System
 from sojourn.systems.costs import Costs
 from sojourn.systems.replacement_age import Tradeoff, best_age
+from sojourn.systems.replacement_batch import batched_ages
 
 PREVENTIVE = "preventive"
 
@@ -213,7 +214,9 @@ class ReplacementPolicy(System):
         It is the global optimum, within 1e-9 relative, whatever the policy's present `age`.
         """
         fields.non_negative.check("discount_rate", discount_rate)
-        return best_age(self._tradeoff(), float(discount_rate))
+        tradeoff, discount = self._tradeoff(), float(discount_rate)
+        age = float(batched_ages([tradeoff], discount)[0])
+        return best_age(tradeoff, discount) if math.isnan(age) else age
 
     def _own_costs(self) -> Costs:
         events = {mode.name: mode.cost for mode in self.modes}

@@ -44,6 +44,13 @@ class Tradeoff(NamedTuple):
     preventive: float
 
 
+def slope(
+    rate: FloatArray, length: FloatArray, spent: FloatArray, preventive: float | FloatArray
+) -> FloatArray:
+    """m L - M - preventive, which has the sign of the cost's slope."""
+    return rate * length - spent - preventive
+
+
 def best_age(tradeoff: Tradeoff, discount: float) -> float:
     """The age of least cost, for any lifetimes."""
     if max(tradeoff.excess) <= 0:
@@ -96,11 +103,15 @@ class _Search:
     def _integrand(self, origin: float) -> Callable[[FloatArray], FloatArray]:
         """G and each kind's rate times G, as rows, given survival to the age `origin`."""
         shift = self._log_weight(np.array([origin])) if origin else 0.0
+        rungs, logs = self._rungs
+        gone = rungs[logs - shift < -750].min(initial=math.inf)  # far ages may be costly
 
         def rows(t: FloatArray) -> FloatArray:
-            weight = np.exp(np.minimum(self._log_weight(t) - shift, 0.0))
-            result = np.tile(weight, (len(self.excess) + 1, 1))
-            result[1:, weight > 0] *= self.lives.rates(t[weight > 0])
+            result = np.zeros((len(self.excess) + 1, len(t)))
+            if (near := t < gone).any():
+                weight = np.exp(np.minimum(self._log_weight(t[near]) - shift, 0.0))
+                result[0, near] = weight
+                result[1:, near] = np.where(weight > 0, self.lives.rates(t[near]) * weight, 0.0)
             return result
 
         return rows
@@ -125,13 +136,19 @@ class _Search:
         return finer, np.cumsum(np.pad(steps, ((0, 0), (1, 0))), axis=1)
 
     @cached_property
-    def _table(self) -> tuple[FloatArray, FloatArray]:
+    def _rungs(self) -> tuple[FloatArray, FloatArray]:
+        """A first grid of ages, and log G at each."""
         marks = [self.lives.landmarks, closing_in(self.lives.end)]
         if len(self.excess) > 1:
             marks.append(self.lives.table[0])
         if self.discount:
             marks.append(np.array([1 / self.discount]))
-        edges, sums = self._tabulate(ladder(np.concatenate(marks), 1e-300, self.lives.horizon), 0)
+        rungs = ladder(np.concatenate(marks), 1e-300, self.lives.horizon)
+        return rungs, self._log_weight(rungs)
+
+    @cached_property
+    def _table(self) -> tuple[FloatArray, FloatArray]:
+        edges, sums = self._tabulate(self._rungs[0], 0)
         return edges, sums + np.vstack([edges[:1], self.lives.counts(edges[:1])])
 
     def _integrals(self, t: FloatArray) -> FloatArray:
@@ -143,12 +160,11 @@ class _Search:
         return result
 
     def _slope(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """m L - M - preventive, and the size below which that is rounding."""
-        sums = self._integrals(t)
-        held = self.lives.rates(t) * sums[0]
-        size = np.abs(self.excess) @ (held + sums[1:])
+        """The slope, and the size below which it is rounding."""
+        sums, rates = self._integrals(t), self.lives.rates(t)
+        size = np.abs(self.excess) @ (rates * sums[0] + sums[1:])
         noise = size * (_NOISE + self.lives.doubt(t)) + 1e-280
-        return self.excess @ (held - sums[1:]) - self.preventive, noise
+        return slope(self.excess @ rates, sums[0], self.excess @ sums[1:], self.preventive), noise
 
     @cached_property
     def _scan(self) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -194,6 +210,11 @@ class _Search:
         age, stop = max(age, edges[0]), min(later, edges[-1])
         sums = self._integrals(np.array([age]))[:, 0]
         cost = (self.preventive + self.excess @ sums[1:]) / sums[0]
+        if later == self.lives.end == math.inf and not self.discount:
+            (lasting,) = np.nonzero(self.lives.lasting)
+            limit = self.excess[lasting] @ [self.lives.final_rate(kind) for kind in lasting]
+            if not self.renewal[lasting].any() and not math.isnan(limit):
+                return bool(limit < cost)  # sooner or later a unit is never renewed
         marks = np.append(edges, age + age * 0.25 ** np.arange(20))
         added = self._tabulate(ladder(marks, age, stop), age)[1][:, -1]
         balance = self.excess @ added[1:] - cost * added[0]

@@ -1,0 +1,48 @@
+"""Replacement ages for a whole fleet."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Iterable
+
+import numpy as np
+
+from sojourn import fields
+from sojourn.errors import ModelError, SojournError
+from sojourn.numerics.arrays import FloatArray
+from sojourn.systems import ReplacementPolicy
+from sojourn.systems.replacement_age import best_age
+from sojourn.systems.replacement_batch import batched_ages
+
+
+def optimal_ages(policies: Iterable[ReplacementPolicy], discount_rate: float = 0.0) -> FloatArray:
+    """Each policy's `optimal_age`, in order; inf where replacement never pays.
+
+    Policies whose modes share a Weibull, Gompertz, gamma, Erlang, exponential or lognormal
+    lifetime are solved together, and the rest one at a time.
+
+    >>> from sojourn import Weibull
+    >>> fleet = [
+    ...     ReplacementPolicy.age_replacement(
+    ...         lifetime=Weibull(shape, 1000), preventive_cost=1, failure_cost=5
+    ...     )
+    ...     for shape in (0.8, 2.5)
+    ... ]
+    >>> optimal_ages(fleet).round(2).tolist()
+    [inf, 493.05]
+    """
+    fields.non_negative.check("discount_rate", discount_rate)
+    if not fields.is_listing(policies):
+        raise ModelError(f"policies must be a list of policies, got {reprlib.repr(policies)}.")
+    tradeoffs = []
+    for position, policy in enumerate(policies):
+        if not isinstance(policy, ReplacementPolicy):
+            fields.instance_of(ReplacementPolicy).check(f"policies[{position}]", policy)
+        tradeoffs.append(policy._tradeoff())
+    ages = batched_ages(tradeoffs, float(discount_rate))
+    for position in np.flatnonzero(np.isnan(ages)).tolist():
+        try:
+            ages[position] = best_age(tradeoffs[position], float(discount_rate))
+        except SojournError as error:
+            raise type(error)(f"policies[{position}]: {error}") from None
+    return ages
