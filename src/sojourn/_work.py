@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import sys
-import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, as_completed
+from time import monotonic
 from typing import Protocol, TypeAlias, TypeVar, cast
 
 from sojourn.errors import ModelError, SojournError
@@ -30,12 +30,12 @@ class Progress:
 
     def __init__(self, title: str, total: int) -> None:
         self._title, self._total, self._done = title, total, 0
-        self._began = time.monotonic()
+        self._began = monotonic()
         self._drawn = 0.0
 
     def advance(self) -> None:
         self._done += 1
-        spent = time.monotonic() - self._began
+        spent = monotonic() - self._began
         if spent < max(_PATIENCE, self._drawn + 0.1) or not (sys.stderr and sys.stderr.isatty()):
             return
         self._drawn, share = spent, self._done / self._total

@@ -126,3 +126,8 @@ def test_elimination_across_several_panels():
     rates = (links + links.T) * np.minimum(1, shares[None, :] / shares[:, None])  # reversible
     system = sj.CustomSystem.from_matrix(rates, np.arange(250) < 200, 0).with_solver("dense")
     assert list(system.state_probabilities().values()) == close(shares / shares.sum(), 1e-12)
+
+
+def test_rates_too_far_apart_for_double_precision_are_refused():
+    with pytest.raises(sj.AccuracyError, match="span"):
+        pumps(failure_rate=1e-200, repair_rate=1e200).with_solver("dense").availability(1)

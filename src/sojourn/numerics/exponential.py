@@ -26,6 +26,11 @@ class _Ladder:
         totals = jumps.sum(axis=1)
         # A power of two, so that splitting a time into steps is exact.
         self.speed = math.ldexp(1.0, math.frexp(float(totals.max()) or 1.0)[1])
+        if jumps.min(where=jumps > 0, initial=math.inf) < 1e-300 * max(self.speed, 1e-7):
+            raise AccuracyError(
+                "The rates span more than double precision can hold. Use the sojourn-precise "
+                "plugin, or another time unit if they are all tiny."
+            )
         self.step = 0.5 / self.speed
         jumps /= self.speed
         np.fill_diagonal(jumps, 1 - totals / self.speed)

@@ -18,12 +18,16 @@ from sojourn.processes.base import State
 def as_state(value: State) -> State:
     """Lists become tuples, as files have no tuples, and NumPy's scalars become Python's."""
     given: object = value
+    if type(given) in (str, int):
+        return value
     if type(given) in (list, tuple):
         return tuple(map(as_state, cast("list[State]", given)))
     return cast("State", given.item()) if isinstance(given, np.generic) else value
 
 
 def _is_state(value: object) -> bool:
+    if type(value) in (str, int):
+        return True
     if isinstance(value, tuple):
         return all(map(_is_state, value))
     return isinstance(value, Hashable) and not (isinstance(value, float) and math.isnan(value))

@@ -123,7 +123,7 @@ class ChainSolver(Solver[MarkovProcess]):
         sources, targets = process.sources[edges], process.targets[edges]
         outage, ends = process._chain.restricted(down)
         entered = np.bincount(targets, minlength=process.size)[down] > 0
-        if not outage.reaching(ends > 0)[outage.reachable(entered)].all():
+        if not ends.all() and not outage.reaching(ends > 0)[outage.reachable(entered)].all():
             return math.inf
         if np.count_nonzero(entered) == 1:
             start = entered.astype(np.float64)
@@ -133,6 +133,8 @@ class ChainSolver(Solver[MarkovProcess]):
             time = self._limit(process) if recurring else self._transient_visits(process)[0]
             flows = sum_by(targets, time[sources] * process.rates[edges], process.size)
             start = _normalised(flows[down])
+        if not len(outage.rates):  # each outage is a single stay
+            return float(np.sum(start[entered] / ends[entered]))
         keep = outage.reachable(start > 0)
         inner, _ = outage.restricted(keep)
         return self._earned(inner, ends[keep], start[keep], np.ones(inner.size))
