@@ -22,8 +22,7 @@ def model(name):
         pytest.param(name, check, id=f"{name}-{check['indicator']}-{number}")
         for name, case in CASES.items()
         for number, check in enumerate(case["checks"])
-        if name != "diagram-repairable"
-        and check["indicator"] not in ("uptime_cdf", "mission_availability")
+        if check["indicator"] not in ("uptime_cdf", "mission_availability")
     ],
 )
 def test_case(name, check):

@@ -1,3 +1,11 @@
-"""Structures."""
+"""Block diagrams and shared repair: systems made of systems."""
 
-__all__: list[str] = []
+from sojourn.structures.component import Component
+from sojourn.structures.diagrams import KOutOfN, Parallel, Series
+
+__all__ = [
+    "Component",
+    "KOutOfN",
+    "Parallel",
+    "Series",
+]

@@ -1,0 +1,93 @@
+"""One block of a diagram: a process, and the way to ask it questions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import FloatArray
+from sojourn.processes import Process, Reward
+from sojourn.registry import choose
+from sojourn.solvers import Offer, Question, Solver
+from sojourn.structures.traits import Traits, traits_of
+from sojourn.systems.inquiry import DOWNTIME, UPTIME
+
+
+class Block:
+    """A process and its picked solver. Blocks with equal keys behave alike, and are equal."""
+
+    def __init__(self, process: Process, picked: Solver[Process] | None, key: Hashable) -> None:
+        self.process, self.picked = process, picked
+        self.key = key, id(picked) if picked is None or _has_state(picked) else type(picked)
+        self._hash = hash(self.key)
+        self._chosen: dict[Question, tuple[Solver[Process], Offer]] = {}
+        self._known: dict[Hashable, FloatArray] = {}
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Block) and self._hash == other._hash and self.key == other.key
+
+    def __reduce__(self) -> tuple[type[Block], tuple[Process, Solver[Process] | None, int]]:
+        # A worker needs the process alone, and the system in the key may not pickle.
+        return Block, (self.process, self.picked, id(self))
+
+    @cached_property
+    def traits(self) -> Traits | None:
+        """What the state diagram shows; None for a kind of process that has none."""
+        return traits_of(self.process)
+
+    def offer(self, question: Question) -> Offer:
+        """The offer that the block takes up. Raises `SolverError` if it has none."""
+        if question not in self._chosen:
+            wording = _WORDING.get(question, question)
+            self._chosen[question] = choose(self.process, question, wording, self.picked)
+        return self._chosen[question][1]
+
+    def ask(self, question: Question, *arguments: object) -> FloatArray:
+        """The answer, as a vector even if it is one number."""
+        self.offer(question)
+        solver = self._chosen[question][0]
+        answer = getattr(solver, question)(self.process, *arguments)
+        values = np.array(answer, dtype=np.float64, ndmin=1)
+        if math.isnan(values.sum()):
+            raise AccuracyError(
+                f"The solver {solver.name!r} found no value for a block. Give the block another "
+                "solver, or use simulate()."
+            )
+        return values
+
+    def rate(self, reward: Reward, times: FloatArray | None) -> FloatArray:
+        """Reward per unit of time at each time, or in the long run."""
+        if times is not None:
+            return self.ask("instant", reward, times)
+        key = reward.uptime, reward.downtime, (*reward.events.items(),), (*reward.failures.items(),)
+        if key not in self._known:
+            self._known[key] = self.ask("long_run", reward)
+        return self._known[key]
+
+    def chances(self, times: FloatArray | None) -> tuple[FloatArray, FloatArray]:
+        """Availability and unavailability."""
+        return self.rate(UPTIME, times), self.rate(DOWNTIME, times)
+
+    def each_failure(self, amount: float = 1.0) -> Reward:
+        """The reward that pays `amount` for every failure of the block."""
+        return Reward(failures=dict.fromkeys(self.process.causes, amount))
+
+
+_WORDING = {
+    "long_run": "long-run figures",
+    "instant": "figures at a time",
+    "cumulative": "totals over time",
+    "discounted": "discounted totals",
+    "mission": "mission_availability",
+}
+
+
+def _has_state(solver: Solver[Process]) -> bool:
+    return bool(getattr(solver, "__dict__", None) or getattr(solver, "__slots__", None))

@@ -1,0 +1,76 @@
+"""The simplest block: one item that fails and may be repaired."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from sojourn.distributions import (
+    Distribution,
+    Exponential,
+    as_distribution,
+    as_phase_type,
+    is_distribution,
+    is_phase_type,
+    optional_distribution,
+)
+from sojourn.processes import MarkovProcess, SemiMarkovProcess, Transition
+from sojourn.processes.graph import FAILURE
+from sojourn.systems import System
+from sojourn.systems.blocks import Blocks, phase_moves, restart
+
+UP, DOWN, _REPAIR = "up", "down", "repair"
+
+
+@attrs.frozen(kw_only=True)
+class Component(System):
+    """One item that works for a lifetime, is repaired to as good as new, and works again.
+
+    Repair starts at once. The process is Markov if the times are exponential or phase-type, and
+    otherwise semi-Markov. States are `up` and `down`; events are `failure` and `repair`.
+
+    >>> from sojourn import Exponential, Weibull
+    >>> pump = Component(lifetime=Weibull(2, 1000), repair=Exponential(mean=10))
+    >>> round(pump.availability(), 6)
+    0.988842
+
+    Attributes:
+        lifetime: the time from new, or from a repair, to failure.
+        repair: the time that a repair takes. Without it, a failed item stays down.
+    """
+
+    lifetime: Distribution = attrs.field(converter=as_distribution, validator=is_distribution)
+    repair: Distribution | None = attrs.field(default=None, converter=optional_distribution)
+
+    def __attrs_post_init__(self) -> None:
+        if self.repair is not None:
+            is_distribution.check("repair", self.repair)
+
+    def process(self) -> MarkovProcess | SemiMarkovProcess:
+        times = [self.lifetime] if self.repair is None else [self.lifetime, self.repair]
+        exponential = all(isinstance(each, Exponential) for each in times)
+        if not exponential and all(map(is_phase_type.holds, times)):
+            return self._in_phases()
+        moves = [Transition(UP, DOWN, after=self.lifetime)]
+        if self.repair is not None:
+            moves.append(Transition(DOWN, UP, after=self.repair, label=_REPAIR))
+        kind = MarkovProcess if exponential else SemiMarkovProcess
+        return kind.from_transitions(moves, [UP], UP)
+
+    def _in_phases(self) -> MarkovProcess:
+        life = as_phase_type(self.lifetime)
+        working, broken = np.array([0]), np.array([life.order])
+        blocks = Blocks((FAILURE,), () if self.repair is None else (_REPAIR,))
+        blocks.add(phase_moves(life.generator), working, working)
+        if self.repair is None:
+            blocks.add(life.exit_rates[:, None], working, broken, FAILURE)
+            entry = np.append(life.initial, 1.0)
+        else:
+            repair = as_phase_type(self.repair)
+            blocks.add(restart(life, repair), working, broken, FAILURE)
+            blocks.add(phase_moves(repair.generator), broken, broken)
+            blocks.add(restart(repair, life), broken, working, _REPAIR)
+            entry = np.append(life.initial, repair.initial)
+        up = np.arange(len(entry)) < life.order
+        groups = (~up).astype(np.int64)
+        return blocks.process((UP, DOWN), groups, np.zeros_like(groups), up, entry)

@@ -1,0 +1,161 @@
+"""What a block's state diagram shows of its behaviour, and so which formulas hold for it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from sojourn.numerics.arrays import BoolArray, FloatArray
+from sojourn.numerics.chain import Chain, sum_by
+from sojourn.processes import MarkovProcess, Process, SemiMarkovProcess
+from sojourn.processes.race import fixed_time
+
+_MOST_KINKS = 200
+
+
+@attrs.frozen
+class Atom:
+    """A transition that has a chance of happening at exactly one time."""
+
+    time: float
+    chance: float
+    was_up: bool
+    is_up: bool
+    failure: bool
+
+
+def traits_of(process: Process) -> Traits | None:
+    """None for a kind of process whose transitions cannot be seen."""
+    return Traits(process) if isinstance(process, MarkovProcess | SemiMarkovProcess) else None
+
+
+@attrs.frozen(eq=False, slots=False)
+class Traits:
+    """Facts about the transitions that can happen from the process's start."""
+
+    process: MarkovProcess | SemiMarkovProcess
+
+    @cached_property
+    def _possible(self) -> BoolArray:
+        process = self.process
+        if isinstance(process, MarkovProcess):
+            return process.rates > 0
+        possible: BoolArray = ~process.renews & (
+            (process.rates > 0) | np.array([each is not None for each in process.clocks], bool)
+        )
+        for state in range(process.size):
+            possible[[edge for edge, _ in process._onward(state)]] = True
+        return possible
+
+    @cached_property
+    def _chain(self) -> Chain:
+        sources, targets = self.process.sources, self.process.targets
+        moves = self._possible & (sources != targets)
+        return Chain(self.process.size, sources[moves], targets[moves], np.ones(moves.sum()))
+
+    @cached_property
+    def _reached(self) -> BoolArray:
+        return self._chain.reachable(self.process.initial > 0)
+
+    def _moves(self, was_up: bool, is_up: bool) -> BoolArray:
+        up, sources = self.process.up, self.process.sources
+        live = self._possible & self._reached[sources]
+        return np.asarray(live & (up[sources] == was_up) & (up[self.process.targets] == is_up))
+
+    @cached_property
+    def has_planned_stops(self) -> bool:
+        """Whether it can be down other than by a failure."""
+        process = self.process
+        if (self._moves(True, False) & ~process.failures).any():
+            return True
+        return bool(process.initial[~process.up].any()) and bool(
+            process.initial[~process.up & ~process.failed].any()
+        )
+
+    @cached_property
+    def has_instant_failures(self) -> bool:
+        return bool(self.process.failures[self._moves(True, True)].any())
+
+    @cached_property
+    def is_never_repaired(self) -> bool:
+        """Whether it is up exactly until its first failure."""
+        return not (
+            self._moves(False, True).any() or self.has_instant_failures or self.has_planned_stops
+        )
+
+    @cached_property
+    def may_be_down(self) -> bool:
+        return bool((self._reached & ~self.process.up).any())
+
+    @cached_property
+    def may_start_up(self) -> bool:
+        return bool(self.process.initial[self.process.up].any())
+
+    @cached_property
+    def may_stay_down(self) -> bool:
+        """Whether it can be down for good."""
+        return bool((self._reached & ~self._chain.reaching(self.process.up)).any())
+
+    @cached_property
+    def is_periodic(self) -> bool:
+        """Whether it can settle in a cycle of deterministic times, and so keep its phase."""
+        process = self.process
+        if isinstance(process, MarkovProcess) or not any(
+            clock is not None and fixed_time(clock) is not None for clock in process.clocks
+        ):
+            return False
+        member_of, cycling, blurred = self._chain.classes[1], set(), set()
+        for state in np.flatnonzero(self._reached & self._chain.recurrent).tolist():
+            race = process._race(state)
+            if race.deadline < math.inf:
+                cycling.add(member_of[state])
+            if self._possible[race.edges[race.renews]].any():
+                blurred.add(member_of[state])
+        return bool(cycling - blurred)
+
+    def atoms(self, stop: float) -> Iterator[Atom]:
+        """The transitions up to `stop` that only deterministic times lead to."""
+        process = self.process
+        if isinstance(process, MarkovProcess):
+            return
+        for state in np.flatnonzero(process.initial).tolist():
+            time, lost, chance = 0.0, 0.0, float(process.initial[state])
+            while (race := process._race(state)).deadline < math.inf:
+                # Compensated, so that the thousandth deadline still falls on its last digit.
+                later = math.fsum((time, lost, race.deadline))
+                lost, time = math.fsum((time, lost, race.deadline, -later)), later
+                chance *= race.atom
+                if time > stop or chance < 1e-40:
+                    break
+                was_up, state = bool(process.up[state]), int(process.targets[race.deadline_edge])
+                failure = bool(process.failures[race.deadline_edge])
+                yield Atom(time, chance, was_up, bool(process.up[state]), failure)
+
+    @cached_property
+    def kinks(self) -> FloatArray:
+        """Delays, from the start or an atom, after which a figure may jump or bend sharply."""
+        process = self.process
+        if isinstance(process, MarkovProcess):
+            return np.zeros(0)
+        states = np.flatnonzero(self._reached).tolist()
+        found = ages = np.unique([age for state in states for age in process._race(state).kinks])
+        for _ in range(3):  # each further one is smoother
+            if len(found) * len(ages) > _MOST_KINKS:
+                break
+            found = np.union1d(found, found[:, None] + ages)
+        return np.asarray(found, dtype=np.float64)
+
+    @cached_property
+    def scales(self) -> FloatArray:
+        """Times round which its figures change."""
+        process = self.process
+        if isinstance(process, MarkovProcess):
+            totals = sum_by(process.sources, process.rates, process.size)
+            totals = totals[totals > 1e-300]
+            return 1 / np.array([totals.max(), totals.min()]) if len(totals) else totals
+        states = np.flatnonzero(self._reached).tolist()
+        return np.concatenate([process._race(state).landmarks for state in states])
