@@ -92,6 +92,15 @@ def test_a_root_near_the_end_of_a_bounded_life(cost):
     assert single(sj.Uniform(0, 1), 1, cost).optimal_age() == close(expected, 1e-9)
 
 
+def test_a_mode_that_never_renews_and_outlasts_the_rest_sets_the_limit():
+    modes = [
+        FailureMode("a", 0.5, 0, 0.7, sj.Lognormal(-0.4, 0.09)),
+        FailureMode("b", 0.5, 0.35, 4, sj.Gamma(25, 0.13)),
+    ]
+    policy = ReplacementPolicy(modes=modes, preventive_cost=1)
+    assert (policy.optimal_age(), policy.cost_rate()) == (math.inf, 0)
+
+
 def random_policy(rng):
     """Narrow modes far apart, which give several local minima, with their SciPy twins."""
     modes, laws = [], []

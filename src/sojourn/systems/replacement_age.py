@@ -211,8 +211,8 @@ class _Search:
         sums = self._integrals(np.array([age]))[:, 0]
         cost = (self.preventive + self.excess @ sums[1:]) / sums[0]
         if later == self.lives.end == math.inf and not self.discount:
-            (lasting,) = np.nonzero(self.lives.lasting)
-            limit = self.excess[lasting] @ [self.lives.final_rate(kind) for kind in lasting]
+            lasting = np.flatnonzero(self.lives.lasting).tolist()
+            limit = sum(self.excess[kind] * self.lives.final_rate(kind) for kind in lasting)
             if not self.renewal[lasting].any() and not math.isnan(limit):
                 return bool(limit < cost)  # sooner or later a unit is never renewed
         marks = np.append(edges, age + age * 0.25 ** np.arange(20))
