@@ -1,0 +1,100 @@
+"""A distribution function from its Laplace-Stieltjes transform, by a filtered Fourier series.
+
+The function is damped and made periodic, which costs exp(-24) in aliasing. A smooth filter cuts
+the series off, so a jump or a kink disturbs only its own neighbourhood. All times of one octave
+share their nodes, and more terms only add nodes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from sojourn.numerics.arrays import FloatArray, IntArray
+
+ComplexArray: TypeAlias = NDArray[np.complex128]
+
+FEWEST_TERMS = 128
+_DAMPING = 24.0
+_BATCH_CELLS = 1_000_000
+# At an unresolved jump, the worst case, the error is 5.5 times the last quarter's modulus.
+_SAFETY = 6.0
+
+
+def _filter(share: FloatArray) -> FloatArray:
+    return np.asarray(special.erfc((share - 0.5) * 9.4) / 2)
+
+
+@attrs.frozen
+class Octave:
+    """The times above `top / 2` and up to `top`. A top of 0 stands for the time 0 alone."""
+
+    top: float
+
+    @property
+    def period(self) -> float:
+        return 4 * self.top
+
+    @property
+    def damping(self) -> float:
+        return _DAMPING / self.period
+
+    def nodes(self, terms: int) -> ComplexArray:
+        """Where the transform is needed."""
+        return np.asarray((_DAMPING + 2j * np.pi * np.arange(terms)) / self.period)
+
+    def taper(self, terms: int) -> ComplexArray:
+        """Two rows of factors for the terms: one for the value, one for its error.
+
+        The value is the real part of the first sum. The error is the modulus of the second, which
+        unlike a real part has no chance zeros and does not vanish at the middle of a jump.
+        """
+        share = np.arange(terms) / terms
+        kept = _filter(share)
+        factors = 2 / (self.nodes(terms) * self.period)
+        factors[0] /= 2
+        return np.array([kept, _SAFETY * (kept - _filter(share / 0.75))]) * factors
+
+    def weights(self, times: FloatArray, terms: int) -> ComplexArray:
+        """What multiplies the transform, by row of `taper`, time and node."""
+        return np.asarray(self.taper(terms)[:, None] * np.exp(np.outer(times, self.nodes(terms))))
+
+    def invert(self, times: FloatArray, transform: ComplexArray) -> tuple[FloatArray, FloatArray]:
+        """Values and error estimates, from a row of the transform for each time."""
+        terms = transform.shape[1]
+        sums = np.hstack(
+            [
+                (self.weights(times[part], terms) * transform[part]).sum(axis=2)
+                for part in batches(len(times), terms)
+            ]
+        )
+        return sums[0].real, np.abs(sums[1])
+
+
+def tops(times: FloatArray) -> FloatArray:
+    """The top of each time's octave."""
+    return np.where(times > 1e-280, np.exp2(np.ceil(np.log2(times.clip(1e-280, 1e300)))), 0.0)
+
+
+def octaves(times: FloatArray) -> Iterator[tuple[Octave, IntArray]]:
+    """Each octave that has some of the times, and their positions."""
+    each = tops(times)
+    for top in np.unique(each).tolist():
+        yield Octave(top), np.flatnonzero(each == top)
+
+
+def batches(count: int, cells_each: int) -> list[slice]:
+    """Slices of `count` items, short enough to stay small in memory."""
+    length = max(_BATCH_CELLS // max(cells_each, 1), 1)
+    return [slice(at, min(at + length, count)) for at in range(0, count, length)]
+
+
+def enough_terms(wanted: float) -> int:
+    """The least usable number of terms that is at least `wanted`."""
+    return int(2 ** math.ceil(math.log2(max(wanted, FEWEST_TERMS))))

@@ -1,0 +1,86 @@
+"""The distribution of uptime of Markov processes."""
+
+import numpy as np
+import pytest
+from scipy import integrate, special, stats
+from support import THESIS, custom, pumps
+
+import sojourn as sj
+from sojourn.solvers import uptime_steps, uptime_transform
+from sojourn.solvers.uptime import Targets
+from sojourn.solvers.uptime_sides import sides
+
+
+def near(value):
+    return pytest.approx(value, abs=1e-6, rel=0)
+
+
+@pytest.mark.parametrize(
+    ("failure", "repair", "work"),
+    [(0.01, 0.2, 100), (1e-3, 0.25, 87600), (1e-6, 120, 1e7), (1e-12, 120, 1e13), (3, 5, 1e5)],
+)
+@pytest.mark.parametrize("start", [0, 1])
+def test_two_states_against_the_bessel_series(failure, repair, work, start):
+    unit = custom([(0, 1, failure), (1, 0, repair)], up=[0], initial=start)
+    mean = failure * work
+    downtimes = np.append(0, (mean + np.sqrt(mean) * np.array([-0.9, 0, 1, 3])) / repair)
+    # Repairs that fit in the downtime, less failures during the work, is a Skellam variable.
+    exact = [
+        0 if start else np.exp(-mean),
+        *stats.skellam.sf(start - 1, repair * downtimes[1:], mean),
+    ]
+    assert unit.mission_availability(work, downtimes) == near(exact)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_three_routes_agree(seed):
+    rng = np.random.default_rng(seed)
+    size = 80 if seed == 0 else 7
+    rates = rng.random((size, size)) * (rng.random((size, size)) < 3 / size)
+    np.fill_diagonal(rates, 0)
+    process = sj.MarkovProcess.from_matrix(rates, np.arange(size) < 4, rng.dirichlet([1] * size))
+    up, down = sides(process)
+    works, downtimes = np.array([0, 1, 9, 20.0, 3]), np.array([5, 4, 11, 20.0, 0])
+    stepped = uptime_steps.success(process, up, down, Targets(works, downtimes, False), 10)
+    assert uptime_transform.passed(up, down, works, downtimes) == near(stepped)
+    assert 1 - uptime_transform.passed(down, up, downtimes, works) == near(stepped)
+
+
+@pytest.mark.parametrize("system", [pumps(), sj.PhaseTypeRepairableSystem(**THESIS)])
+def test_the_tail_integrates_to_the_mean_uptime(system):
+    area, _ = integrate.fixed_quad(lambda u: 1 - system.uptime_cdf(u, 1000), 0, 1000, n=120)
+    assert area / 1000 == near(system.mean_availability(1000))
+
+
+def test_a_stiff_up_side_over_a_very_long_time():
+    edges = [(0, 1, 120), (1, 0, 120), (0, 2, 1e-12), (1, 2, 1e-12), (2, 0, 0.5)]
+    system = custom(edges, up=[0, 1], initial=0)
+    assert system.mission_availability(3e12, 4) == near(stats.skellam.sf(-1, 2, 3))
+
+
+def test_nearly_fixed_repairs_make_a_staircase():
+    stages = 400
+    edges = [(k, (k + 1) % (stages + 1), stages if k else 1.0) for k in range(stages + 1)]
+    up, down = sides(custom(edges, up=[0], initial=0).process())
+    counts = np.arange(1, 200)
+    exact = stats.poisson.pmf(counts, 60) @ special.gammainc(stages * counts, stages * 60.25)
+    assert uptime_transform.passed(up, down, np.array([60.0]), np.array([60.25])) == near(exact)
+
+
+def test_an_absorbing_down_state_gives_the_unreliability():
+    system = custom([(0, 1, 0.02), (1, 0, 1), (1, 2, 0.1)], up=[0, 1], initial=0)
+    uptimes = np.array([0, 10, 500, 999.9])
+    assert system.uptime_cdf(uptimes, 1000) == near(system.unreliability(uptimes))
+
+
+def test_a_system_that_is_never_down():
+    system = custom([(0, 0, 1.0, {"failure": True})], up=[0], initial=0)
+    assert system.uptime_cdf(9.99, 10) == 0
+    assert system.mission_availability(10, 0) == 1
+
+
+def test_too_many_outages_are_refused(monkeypatch):
+    monkeypatch.setattr(uptime_transform, "_MOST_TERMS", 2**12)
+    unit = custom([(0, 1, 1), (1, 0, 1)], up=[0], initial=0)
+    with pytest.raises(sj.AccuracyError, match=r"simulate\(\)"):
+        unit.uptime_cdf(5e14, 1e15)
