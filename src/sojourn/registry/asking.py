@@ -7,11 +7,11 @@ from typing import cast
 
 import numpy as np
 
-from sojourn.errors import SojournError, SolverError
+from sojourn.errors import SojournError
 from sojourn.numerics.arrays import FloatArray
 from sojourn.processes import Process
 from sojourn.registry.choice import is_built_in, title
-from sojourn.registry.faults import describe
+from sojourn.registry.faults import NoValue, SolverFault, describe
 from sojourn.solvers import Question, Solver
 
 _REMEDY = "That is a fault in the solver: pick another with with_solver(), or use simulate()."
@@ -32,15 +32,17 @@ def ask(
     except (SojournError, MemoryError):
         raise
     except (Exception, SystemExit) as error:
-        raise SolverError(
+        raise SolverFault(
             f"{title(solver)} raised {describe(error)}, in {question}(). {_REMEDY}"
         ) from error
     values = _as_numbers(answer)
     if values is None or values.shape != shape:
         given = reprlib.repr(answer) if values is None else _form(values.shape)
-        raise SolverError(
+        raise SolverFault(
             f"{title(solver)} gave {given} from {question}(), not {_form(shape)}. {_REMEDY}"
         )
+    if np.isnan(values).any():
+        raise NoValue(f"{title(solver)} found no value: {question}() gave NaN. {_REMEDY}")
     return values if shape else float(values)
 
 

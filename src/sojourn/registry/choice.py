@@ -9,7 +9,7 @@ from sojourn.errors import ModelError, SolverError, suggest
 from sojourn.processes import Process
 from sojourn.registry.active import catalog
 from sojourn.registry.collection import solver_fault
-from sojourn.registry.faults import PluginFault, describe, warn
+from sojourn.registry.faults import PluginFault, SolverFault, describe, warn
 from sojourn.solvers.base import Offer, Question, Refusal, Solver, answers
 
 _TEXT = fields.instance_of(str, "a string")
@@ -66,17 +66,18 @@ def _offer_of(
 ) -> Offer:
     if not is_built_in(picked) and (fault := solver_fault(picked)):
         raise ModelError(f"solver {type(picked).__name__} {fault}.")
-    why, cause = f"it has no such method for a {type(process).__name__}", None
+    why = f"it has no such method for a {type(process).__name__}"
+    kind, cause = SolverError, None
     if answers(picked, question) and isinstance(process, picked.process_type):
         try:
             reply = _reply(picked, process, question)
         except PluginFault as error:
-            why, cause = str(error), error.__cause__
+            kind, why, cause = SolverFault, str(error), error.__cause__
         else:
             if isinstance(reply, Offer):
                 return reply
             why = reply.reason.rstrip(".")
-    raise SolverError(
+    raise kind(
         f"{title(picked)} cannot give {indicator}: {why}. "
         f"{_alternatives(process, question, but=picked)}"
     ) from cause

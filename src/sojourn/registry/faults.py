@@ -2,13 +2,21 @@
 
 import warnings
 
-from sojourn.errors import PluginWarning
+from sojourn.errors import AccuracyError, PluginWarning, SolverError
 
 _LONGEST = 400
 
 
 class PluginFault(Exception):
     """Why a plugin cannot be used, as the end of a sentence. It never leaves the registry."""
+
+
+class SolverFault(SolverError):
+    """A solver broke its interface, as opposed to refusing."""
+
+
+class NoValue(SolverFault, AccuracyError):
+    """A solver answered NaN."""
 
 
 def describe(error: BaseException) -> str:

@@ -1,0 +1,76 @@
+"""Every indicator, with arguments that suit one system."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from sojourn.numerics.arrays import FloatArray
+from sojourn.processes import Process
+from sojourn.solvers import Question
+from sojourn.systems import Costs
+from sojourn.testing.scales import Scales
+from sojourn.testing.structure import MOST_LISTED
+
+DOWNTIME = Costs(downtime=1.0)
+
+
+@attrs.frozen(eq=False)
+class Query:
+    """One call of an indicator.
+
+    Attributes:
+        question: what the solver is asked.
+        derived: whether Sojourn works it out from answers that other queries cover.
+    """
+
+    name: str
+    question: Question
+    arguments: tuple[object, ...] = ()
+    derived: bool = False
+
+    @property
+    def indicator(self) -> str:
+        return self.name.partition("(")[0]
+
+    @property
+    def points(self) -> FloatArray | None:
+        return next((it for it in self.arguments if isinstance(it, np.ndarray)), None)
+
+
+def queries(process: Process, scales: Scales) -> Iterator[Query]:
+    """The calls that between them put every question to a solver."""
+    times, ages, horizon = scales.times, scales.ages, scales.horizon
+    labels, chances = tuple(process.labels[:3]), np.array([0.1, 0.7])
+    costs = Costs(uptime=0.25, downtime=3.0, events=dict.fromkeys(labels[:2], scales.outage))
+    yield Query("mttf()", "mttf")
+    yield Query("mttr()", "mttr")
+    yield Query("mtbf()", "long_run", derived=True)
+    yield Query("reliability(t)", "reliability", (ages,))
+    yield Query("unreliability(t)", "unreliability", (ages,))
+    yield Query("hazard(t)", "hazard", (ages[1:],))
+    yield Query("reliability(inf)", "reliability", (np.inf,))
+    yield Query("unreliability(inf)", "unreliability", (np.inf,))
+    yield Query("life_quantile(p)", "unreliability", (chances,), derived=True)
+    for name in ("availability", "unavailability", "rocof"):
+        yield Query(f"{name}()", "long_run")
+        yield Query(f"{name}(t)", "instant", (times[1:] if name == "rocof" else times,))
+    for name in ("mean_availability", "mean_unavailability", "expected_failures"):
+        yield Query(f"{name}(t)", "cumulative", (times[1:],))
+    for cause in process.causes[:1] if len(process.causes) > 1 else ():
+        yield Query(f"rocof(cause={cause!r})", "long_run", (None, cause))
+    if labels:
+        yield Query("event_rate(labels)", "long_run", (labels,))
+        yield Query("event_rate(labels, t)", "instant", (labels, times[1:]))
+        yield Query("expected_events(labels, t)", "cumulative", (labels, times[1:]))
+    yield Query("cost_rate(costs)", "long_run", (costs,))
+    yield Query("expected_cost(t, costs)", "cumulative", (times, costs))
+    yield Query("discounted_cost(rate, costs)", "discounted", (3 / horizon, costs))
+    if process.size <= MOST_LISTED:
+        yield Query("state_probabilities()", "long_run_states")
+        yield Query("state_probabilities(t)", "instant_states", (times,))
+    yield Query("uptime_cdf(u, horizon)", "uptime_cdf", (horizon - scales.downtimes, horizon))
+    yield Query("uptime_quantile(p, horizon)", "uptime_cdf", (chances, horizon), derived=True)
+    yield Query("mission_availability(work, d)", "mission", (horizon / 2, scales.downtimes))
