@@ -10,10 +10,11 @@ import numpy as np
 
 from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import FloatArray
-from sojourn.processes import Process, Reward
-from sojourn.registry import choose
+from sojourn.processes import MarkovProcess, Process, Reward, SemiMarkovProcess
+from sojourn.registry import ask, catalog, choose
 from sojourn.solvers import Offer, Question, Solver
-from sojourn.structures.traits import Traits, traits_of
+from sojourn.structures.probed_traits import ProbedTraits
+from sojourn.structures.traits import Traits
 from sojourn.systems.inquiry import DOWNTIME, UPTIME
 
 
@@ -24,6 +25,7 @@ class Block:
         self.process, self.picked = process, picked
         self.key = key, id(picked) if picked is None or _has_state(picked) else type(picked)
         self._hash = hash(self.key)
+        self._catalog: object = None
         self._chosen: dict[Question, tuple[Solver[Process], Offer]] = {}
         self._known: dict[Hashable, FloatArray] = {}
 
@@ -38,12 +40,15 @@ class Block:
         return Block, (self.process, self.picked, id(self))
 
     @cached_property
-    def traits(self) -> Traits | None:
-        """What the state diagram shows; None for a kind of process that has none."""
-        return traits_of(self.process)
+    def traits(self) -> Traits | ProbedTraits:
+        if isinstance(self.process, MarkovProcess | SemiMarkovProcess):
+            return Traits(self.process)
+        return ProbedTraits(self)
 
     def offer(self, question: Question) -> Offer:
         """The offer that the block takes up. Raises `SolverError` if it has none."""
+        if self._catalog is not (registered := catalog()):
+            self._catalog, self._chosen, self._known = registered, {}, {}
         if question not in self._chosen:
             wording = _WORDING.get(question, question)
             self._chosen[question] = choose(self.process, question, wording, self.picked)
@@ -53,7 +58,7 @@ class Block:
         """The answer, as a vector even if it is one number."""
         self.offer(question)
         solver = self._chosen[question][0]
-        answer = getattr(solver, question)(self.process, *arguments)
+        answer = ask(solver, question, self.process, *arguments)
         values = np.array(answer, dtype=np.float64, ndmin=1)
         if math.isnan(values.sum()):
             raise AccuracyError(

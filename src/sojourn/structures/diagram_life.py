@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
 from sojourn.errors import AccuracyError, SolverError
 from sojourn.numerics.arrays import FloatArray
-from sojourn.numerics.quadrature import integrate
+from sojourn.numerics.running import running_integral
 from sojourn.structures.block import Block
 from sojourn.structures.diagram_process import DiagramProcess
-from sojourn.structures.diagram_rates import with_limits
+from sojourn.structures.diagram_rates import check_stops, with_limits
 from sojourn.structures.diagram_totals import landmarks
 from sojourn.structures.gates import Vote
 from sojourn.structures.layout import Layout, Step
@@ -27,16 +28,13 @@ def life_parts(process: DiagramProcess) -> Layout:
 def _find_parts(process: DiagramProcess) -> Layout:
     leaves = process.leaves
     if len(process.blocks) > 1:
+        check_stops(leaves, "hide the failures of others")
         for block, positions in leaves.distinct.items():
             path = leaves.paths[positions[0]]
-            if block.traits is None:
-                raise SolverError(f"the block {path} does not show whether it has planned stops")
-            if block.traits.has_planned_stops:
-                raise SolverError(f"the planned stops of the block {path} hide others' failures")
             if not (process.gate.in_series or block.traits.is_never_repaired):
                 raise SolverError(
-                    f"the block {path} is redundant and gets repaired, so the reliabilities of "
-                    "the blocks do not decide that of the diagram"
+                    f"the block {path} is in a redundant group and gets repaired, so the "
+                    "reliabilities of the blocks do not decide that of the diagram"
                 )
         if not process.gate.in_series:
             return process.units
@@ -128,10 +126,7 @@ def mttf(process: DiagramProcess, rtol: float) -> float:
     if for_ever or not at_first:
         return math.inf if for_ever else 0.0
 
-    def surviving(times: FloatArray) -> FloatArray:
-        distinct, position = np.unique(times, return_inverse=True)
-        return reliability(parts, distinct)[position]
-
+    surviving = partial(reliability, parts)
     # Reliability never rises, so a coarse grid shows where the integral can start and stop.
     marks = landmarks(process.leaves, 0.0)
     grid = float(np.median(marks) if len(marks) else 1.0) * 4.0 ** np.arange(-8, 5)
@@ -148,6 +143,5 @@ def mttf(process: DiagramProcess, rtol: float) -> float:
         raise AccuracyError("The mean time to failure is infinite or past 1e290.")
     start, stop = 1e-15 * floor, float(grid[1:][matters][-1])
     marks = np.append(landmarks(process.leaves, stop), grid)
-    return start * at_first + float(
-        integrate(surviving, marks, start=start, stop=stop, rtol=rtol)[0]
-    )
+    (rest,) = running_integral(surviving, marks, start, np.array([stop]), rtol)
+    return start * at_first + float(rest)

@@ -12,7 +12,7 @@ from sojourn.numerics.arrays import FloatArray
 from sojourn.processes import Reward
 from sojourn.structures.block import Block
 from sojourn.structures.diagram_process import DiagramProcess
-from sojourn.structures.diagram_rates import check_phases
+from sojourn.structures.diagram_rates import check_phases, check_stops
 from sojourn.structures.traits import Traits
 
 
@@ -23,15 +23,8 @@ def mttr(process: DiagramProcess) -> float:
 
 def _mttr(process: DiagramProcess) -> float:
     leaves = process.leaves
-    known: dict[Block, Traits] = {}
-    for block, positions in leaves.distinct.items():
-        path = leaves.paths[positions[0]]
-        if block.traits is None:
-            raise SolverError(f"the block {path} does not show whether it has planned stops")
-        if block.traits.has_planned_stops:
-            raise SolverError(f"downtime mixes outages with the planned stops of the block {path}")
-        known[block] = block.traits
-    traits = [known[block] for block in leaves.blocks]
+    check_stops(leaves, "share its downtime with the outages that failures start")
+    traits = [block.traits for block in leaves.blocks]
     if leaves.works([not each.may_be_down for each in traits]):
         return 0.0
     if not leaves.works([not each.may_stay_down for each in traits]):
@@ -40,15 +33,21 @@ def _mttr(process: DiagramProcess) -> float:
         raise SolverError("the diagram starts down, and may stay so")
     check_phases(leaves)
     state = leaves.at(None)
-    (stops,) = leaves.gather(lambda block: [_stops(block, known[block])])
+    (stops,) = leaves.gather(lambda block: [_stops(block)])
     outages = float((state.pivots()[0] * stops).sum())
     if outages < 1e-290:
         raise SolverError("outages die out in the long run, or are rarer than 1e-290")
     return float(state.down[-1, 0]) / outages
 
 
-def _stops(block: Block, traits: Traits) -> FloatArray:
+def _stops(block: Block) -> FloatArray:
     """The long-run rate of the failures that take a block down."""
+    traits = block.traits
+    if not isinstance(traits, Traits):
+        down, outage = block.chances(None)[1], block.ask("mttr")
+        if traits.may_stay_down and block.rate(block.each_failure(), None)[0]:
+            raise SolverError("a block's outages may either recur or last for ever")
+        return down / outage if outage[0] else np.zeros(1)
     if not traits.has_instant_failures:
         return block.rate(block.each_failure(), None)
     if not traits.may_be_down:

@@ -86,8 +86,8 @@ class DiagramProcess(Process):
         if self.gate.in_series and len(self.blocks) == 1:
             return self.blocks[0].process._longest_life()
         traits = [block.traits for block in self.leaves.distinct]
-        plain = all(each and not each.has_planned_stops for each in traits)
-        lasting = all(each and each.is_never_repaired for each in traits)
+        plain = all(not each.has_planned_stops for each in traits)
+        lasting = all(each.is_never_repaired for each in traits)
         if not (lasting or (plain and self.gate.in_series)):
             if any(block.process._longest_life() < math.inf for block in self.leaves.distinct):
                 raise SolverError(
@@ -139,7 +139,7 @@ class DiagramProcess(Process):
             return [
                 (path, UP)
                 for path, block in zip(self.causes, self.leaves.blocks, strict=True)
-                if block.traits and block.traits.process.initial[~block.traits.process.up].any()
+                if not block.traits.may_start_up
             ]
         if state == DOWN:
             alone = np.eye(len(self.names), dtype=bool)

@@ -13,6 +13,7 @@ from sojourn.processes import Reward
 from sojourn.structures.block import Block
 from sojourn.structures.diagram_process import DiagramProcess
 from sojourn.structures.layout import Layout
+from sojourn.structures.traits import Traits
 
 _Amounts = tuple[tuple[str, float], ...]
 
@@ -102,14 +103,26 @@ def with_limits(
 
 def check_phases(layout: Layout) -> None:
     """Refuse a long run in which blocks stay in step, so that their averages do not multiply."""
+    if len(layout.blocks) == 1:
+        return
     cyclic = [
         (layout.paths[at], block.traits.may_be_down)
         for block, positions in layout.distinct.items()
-        if block.traits and block.traits.is_periodic
+        if block.traits.is_periodic
         for at in positions
     ]
     if len(cyclic) > 1 and any(goes_down for _, goes_down in cyclic):
         raise SolverError(
-            f"the blocks {cyclic[0][0]} and {cyclic[1][0]} repeat on deterministic cycles, so the "
+            f"the blocks {cyclic[0][0]} and {cyclic[1][0]} repeat on fixed cycles, so the "
             "long run depends on how they line up; ask for a mean over a horizon"
         )
+
+
+def check_stops(layout: Layout, trouble: str) -> None:
+    """Refuse blocks that may be down other than by a failure, saying what such stops do."""
+    for block, positions in layout.distinct.items():
+        if block.traits.has_planned_stops:
+            has = "has" if isinstance(block.traits, Traits) else "does not rule out"
+            raise SolverError(
+                f"the block {layout.paths[positions[0]]} {has} planned stops, which {trouble}"
+            )

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from sojourn.errors import SolverError
 from sojourn.numerics.arrays import FloatArray
-from sojourn.numerics.quadrature import integrate
+from sojourn.numerics.running import running_integral
 from sojourn.processes import Reward
 from sojourn.structures.block import Block
 from sojourn.structures.diagram_process import DiagramProcess
-from sojourn.structures.diagram_rates import rate
+from sojourn.structures.diagram_rates import failure_rewards, rate
 from sojourn.structures.layout import Layout
-from sojourn.structures.traits import Atom
+from sojourn.structures.traits import Atom, Traits
 
 _MOST_ATOMS = 5_000
-_TIMES_AT_ONCE = 200
 _INSTANT = 1e-13  # relatively closer times are one instant
 _DISCOUNT_SPAN = 50.0
 
@@ -28,17 +27,15 @@ def cumulative(
     process: DiagramProcess, reward: Reward, times: FloatArray, rtol: float
 ) -> FloatArray:
     """The total over [0, t] of a reward for time and failures."""
-    totals, start, so_far = np.zeros(len(times)), 0.0, 0.0
-    earning, marks = _earning(process, reward), landmarks(process.leaves, float(times[-1]))
-    for first in range(np.count_nonzero(times <= 1e-280), len(times), _TIMES_AT_ONCE):
-        ends = times[first : first + _TIMES_AT_ONCE]
-
-        def rows(t: FloatArray, ends: FloatArray = ends) -> FloatArray:
-            return np.where(t <= ends[:, None], earning(t), 0.0)
-
-        parts = integrate(rows, np.append(marks, ends), start=start, stop=ends[-1], rtol=rtol)
-        totals[first : first + len(ends)] = so_far + parts
-        start, so_far = float(ends[-1]), so_far + float(parts[-1])
+    units, totals = process.units, np.zeros(len(times))
+    marks = landmarks(process.leaves, float(times[-1]))
+    if (later := times > 1e-280).any():
+        _check_smooth(process.leaves, reward, marks, float(times[-1]), rtol)
+        totals[later] = running_integral(
+            partial(rate, units, reward), marks, 0.0, times[later], rtol
+        )
+    if (sooner := ~later & (times > 0)).any():
+        totals[sooner] = times[sooner] * rate(units, reward, times[sooner])
     when, amounts = _sudden_failures(process.leaves, reward, float(times[-1]))
     passed = np.searchsorted(when, times * (1 + 4e-16), side="right")
     return np.asarray(totals + np.append(0.0, np.cumsum(amounts))[passed])
@@ -48,13 +45,16 @@ def discounted(process: DiagramProcess, reward: Reward, discount: float, rtol: f
     """The discounted total of a reward for time and failures."""
     if not discount and rate(process.units, reward, None)[0] > 0:
         return math.inf
-    earning = _earning(process, reward)
+
+    def earning(times: FloatArray) -> FloatArray:
+        return rate(process.units, reward, times) * np.exp(-discount * times)
+
     total, start = 0.0, 0.0
     for stop in _DISCOUNT_SPAN / discount * np.arange(1, 16) if discount else [math.inf]:
         marks = np.append(landmarks(process.leaves, stop), 1 / discount if discount else 0.0)
-        (part,) = integrate(
-            lambda t: earning(t) * np.exp(-discount * t), marks, start=start, stop=stop, rtol=rtol
-        )
+        if not start:
+            _check_smooth(process.leaves, reward, marks, min(stop, 1e300), rtol)
+        (part,) = running_integral(earning, marks, start, np.array([stop]), rtol)
         when, amounts = _sudden_failures(process.leaves, reward, stop)
         total += part + float((amounts * np.exp(-discount * when))[when > start].sum())
         # A rate that has not yet begun to matter may still do so later.
@@ -64,18 +64,23 @@ def discounted(process: DiagramProcess, reward: Reward, discount: float, rtol: f
     return float(total)
 
 
-def _earning(process: DiagramProcess, reward: Reward) -> Callable[[FloatArray], FloatArray]:
-    def at(times: FloatArray) -> FloatArray:
-        distinct, position = np.unique(times, return_inverse=True)
-        return rate(process.units, reward, distinct)[position]
-
-    return at
+def _check_smooth(
+    leaves: Layout, reward: Reward, marks: FloatArray, stop: float, rtol: float
+) -> None:
+    """Refuse a block of an unknown kind whose failures are more than its ROCOF accounts for."""
+    for block, its, positions in failure_rewards(leaves, reward):
+        if not isinstance(block.traits, Traits):
+            ends = np.array([stop])
+            spread = running_integral(partial(block.rate, its), marks, 0.0, ends, rtol)
+            if not np.allclose(spread, block.ask("cumulative", its, ends), 20 * rtol, 0):
+                raise SolverError(
+                    f"The block {leaves.paths[positions[0]]} can fail at fixed instants, which "
+                    "its kind of process does not list. Use simulate()."
+                )
 
 
 def _atoms(block: Block, stop: float) -> list[Atom]:
-    found = (
-        list(islice(block.traits.atoms(stop * (1 + _INSTANT)), _MOST_ATOMS)) if block.traits else []
-    )
+    found = list(islice(block.traits.atoms(stop * (1 + _INSTANT)), _MOST_ATOMS))
     if len(found) == _MOST_ATOMS:
         raise SolverError(
             f"A block has more than {_MOST_ATOMS:,} events at fixed times by t = {stop:g}, too "
@@ -88,15 +93,14 @@ def landmarks(leaves: Layout, stop: float) -> FloatArray:
     """Times at which a leaf's figures jump or bend before `stop`, and that frame their changes."""
     exact, rough = [np.zeros(0)], [np.zeros(0)]
     for block in leaves.distinct:
-        if block.traits:
-            origins = np.array([0.0, *(atom.time for atom in _atoms(block, stop))])
-            exact.append((origins[:, None] + np.append(0.0, block.traits.kinks)).ravel())
-            scales = block.traits.scales
-            logs = np.log(np.unique(scales[(scales > 1e-280) & (scales < 1e280)]))
-            # Rounded as coarsely as their spacing allows, so that many blocks share few marks.
-            gaps = np.minimum(np.diff(logs, prepend=-np.inf), np.diff(logs, append=np.inf))
-            grain = 2.0 ** np.floor(np.log2(gaps.clip(1e-9, 1.0)))
-            rough.append(np.exp(np.round(logs / grain) * grain))
+        origins = np.array([0.0, *(atom.time for atom in _atoms(block, stop))])
+        exact.append((origins[:, None] + np.append(0.0, block.traits.kinks)).ravel())
+        scales = block.traits.scales
+        logs = np.log(np.unique(scales[(scales > 1e-280) & (scales < 1e280)]))
+        # Rounded as coarsely as their spacing allows, so that many blocks share few marks.
+        gaps = np.minimum(np.diff(logs, prepend=-np.inf), np.diff(logs, append=np.inf))
+        grain = 2.0 ** np.floor(np.log2(gaps.clip(1e-9, 1.0)))
+        rough.append(np.exp(np.round(logs / grain) * grain))
     marks = np.unique(np.concatenate(exact + rough))
     return marks[(marks > 0) & (np.diff(marks, prepend=0.0) > _INSTANT * marks)]
 
@@ -106,18 +110,18 @@ def _sudden_failures(leaves: Layout, reward: Reward, stop: float) -> tuple[Float
 
     Leaves that move at one instant take their turns as they do in simulation.
     """
-    events = sorted(
-        (atom.time, at, atom.chance, atom.was_up, atom.is_up, atom.failure)
+    events = [
+        (at, atom)
         for block, positions in (leaves.distinct.items() if reward.failures else ())
         for atom in _atoms(block, stop)
         for at in positions
         if atom.failure or atom.was_up != atom.is_up
-    )
+    ]
     instants: list[list[tuple[int, Atom]]] = []
-    for time, at, *facts in events:
-        if not instants or time > instants[-1][0][1].time * (1 + _INSTANT):
+    for at, atom in sorted(events, key=lambda event: event[1].time):
+        if not instants or atom.time > instants[-1][0][1].time * (1 + _INSTANT):
             instants.append([])
-        instants[-1].append((at, Atom(time, *facts)))  # type: ignore[arg-type]
+        instants[-1].append((at, atom))
     instants = [each for each in instants if any(atom.failure for _, atom in each)]
     when = np.array([each[0][1].time for each in instants])
     amounts = np.zeros(len(when))

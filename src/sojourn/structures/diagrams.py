@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,10 +15,13 @@ from sojourn._limits import check_limit
 from sojourn.errors import ModelError
 from sojourn.processes import Process
 from sojourn.structures.block import Block
+from sojourn.structures.cut_sets import minimal_cuts
 from sojourn.structures.diagram_process import DiagramProcess
 from sojourn.structures.gates import Gate, Vote, check_room
+from sojourn.structures.importance import Importance, importances
 from sojourn.systems import System
 from sojourn.systems.base import _is_frozen
+from sojourn.systems.inquiry import as_times
 
 Blocks: TypeAlias = Sequence[System] | Mapping[str, System]
 
@@ -82,6 +86,23 @@ class Diagram(System):
                 built[id(system)] = _block(system)
         blocks = tuple(built[id(system)] for system in named.values())
         return DiagramProcess(self._gate(), tuple(named), blocks)
+
+    def importance(self, t: float | None = None) -> dict[str, Importance]:
+        """How much each leaf matters at one time, or in the long run, by path."""
+        times = as_times("t", math.inf if t is None else t)
+        if times.ndim:
+            raise ModelError(f"t must be one time, got {reprlib.repr(t)}.")
+        return importances(self._diagram().leaves, float(times))
+
+    def minimal_cut_sets(self, max_order: int | None = None) -> list[tuple[str, ...]]:
+        """The least sets of leaves whose being down stops the whole, smallest first.
+
+        With `max_order`, only those of at most that many leaves.
+        """
+        if max_order is not None:
+            max_order = fields.whole(max_order)
+            fields.at_least(1).check("max_order", max_order)
+        return minimal_cuts(self._diagram().leaves, max_order)
 
     def _process(self) -> Process:
         # A block that can change would leave a kept process stale.

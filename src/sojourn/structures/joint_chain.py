@@ -34,7 +34,7 @@ def joint_chain(process: DiagramProcess, until_failure: bool) -> JointChain:
 
     def trimmed() -> bool:
         traits = (block.traits for block in process.leaves.distinct)
-        plain = all(each and not each.has_planned_stops for each in traits)
+        plain = all(not each.has_planned_stops for each in traits)
         return plain and isinstance(process.gate, Vote)
 
     trim = until_failure and process.cached("trimmed", trimmed)

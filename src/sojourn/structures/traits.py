@@ -11,7 +11,7 @@ import numpy as np
 
 from sojourn.numerics.arrays import BoolArray, FloatArray
 from sojourn.numerics.chain import Chain, sum_by
-from sojourn.processes import MarkovProcess, Process, SemiMarkovProcess
+from sojourn.processes import MarkovProcess, SemiMarkovProcess
 from sojourn.processes.race import fixed_time
 
 _MOST_KINKS = 200
@@ -26,11 +26,6 @@ class Atom:
     was_up: bool
     is_up: bool
     failure: bool
-
-
-def traits_of(process: Process) -> Traits | None:
-    """None for a kind of process whose transitions cannot be seen."""
-    return Traits(process) if isinstance(process, MarkovProcess | SemiMarkovProcess) else None
 
 
 @attrs.frozen(eq=False, slots=False)

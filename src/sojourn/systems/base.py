@@ -310,7 +310,7 @@ class System(ABC):
         timed = t is not None and bool((as_times("t", t) < math.inf).any())
         return self._ask(indicator).explain(timed)
 
-    def starting_from(self, state: State) -> StartedFrom:
+    def starting_from(self, state: State | Mapping[str, State]) -> StartedFrom:
         """The system as it is on entering `state`, one of those of `state_probabilities`."""
         return StartedFrom(system=self, state=state).with_solver(self._picked_solver())
 
@@ -388,6 +388,13 @@ def _chance(values: float | FloatArray) -> float | FloatArray:
     return unwrap(np.asarray(np.minimum(values, 1.0)))
 
 
+def _as_start(state: State | Mapping[str, State]) -> State:
+    """A diagram's table of states by block becomes pairs, which can be hashed."""
+    if not isinstance(state, Mapping):
+        return as_state(state)
+    return tuple((str(path), _as_start(state[path])) for path in sorted(state, key=str))
+
+
 @attrs.frozen(kw_only=True)
 class StartedFrom(System):
     """A system that has just entered `state` at time 0, rather than starting new.
@@ -397,7 +404,7 @@ class StartedFrom(System):
     """
 
     system: System = attrs.field(validator=fields.instance_of(System))
-    state: State = attrs.field(converter=as_state)
+    state: State = attrs.field(converter=_as_start)
 
     def __attrs_post_init__(self) -> None:
         self._process()  # refuses an unknown state now

@@ -1,0 +1,84 @@
+"""Integrals up to many times at once, of a function that may jump where nobody said it would.
+
+Each panel is sampled up to its very ends, so a jump or bend cannot hide beyond the outermost
+node, and is judged by the last coefficients of its Chebyshev series.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.quadrature import _edges
+
+_NODES = chebyshev.chebpts2(21)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
+_WEIGHTS = (2 / (1 - np.arange(0, len(_NODES), 2) ** 2)) @ _TO_SERIES[::2]
+_INSIDE = 2e-14  # the ends are moved in by this, relatively, to stay clear of a known jump
+_MOST_SPLITS = 40_000
+
+
+def running_integral(
+    function: Callable[[FloatArray], FloatArray],
+    landmarks: FloatArray,
+    start: float,
+    ends: FloatArray,
+    rtol: float,
+) -> FloatArray:
+    """The integrals of a function, never negative, from `start` to each of the ascending `ends`.
+
+    The function gets ascending, distinct times. Panels are laid in log t, from 1e-300 to 1e300.
+    """
+    edges = _edges(np.append(landmarks, ends), start, float(ends[-1]))
+    table = _panels(function, edges[:-1], edges[1:])
+    most = len(edges) + _MOST_SPLITS
+    while table.shape[1] < most:
+        low, high, values, errors = table = table[:, np.argsort(table[0])]
+        counts = np.searchsorted(high, ends, side="right")
+        totals = np.append(0.0, np.cumsum(values))[counts]
+        allowed = rtol * totals + 1e-290
+        pending = np.append(0.0, np.cumsum(errors))[counts] > allowed
+        if not pending.any():
+            if (start == 0 and values[0] > allowed[0] and ends[0] > 1e-200) or (
+                ends[-1] == np.inf and _at(function, high[-1:])[0] > allowed[-1] / high[-1] + 1e-305
+            ):
+                raise AccuracyError("An integral diverges, or has mass outside 1e-300 to 1e300.")
+            return totals
+        # A panel answers to the most demanding of the integrals that it is part of.
+        shares = np.where(pending, allowed / np.maximum(counts, 1), np.inf)
+        shares = np.append(np.minimum.accumulate(shares[::-1])[::-1], np.inf)
+        rough = errors > shares[np.searchsorted(ends, high)]
+        rough &= high - low > 10 * _INSIDE * high
+        if not rough.any():
+            break
+        middle = np.sqrt(low[rough]) * np.sqrt(high[rough])
+        halves = _panels(function, np.append(low[rough], middle), np.append(middle, high[rough]))
+        table = np.hstack([table[:, ~rough], halves])
+    raise AccuracyError(
+        f"An integral over time did not converge to {rtol:g} relative: what is integrated jumps "
+        "or swings too often. Ask for a shorter horizon, or use simulate()."
+    )
+
+
+def _at(function: Callable[[FloatArray], FloatArray], times: FloatArray) -> FloatArray:
+    distinct, position = np.unique(times, return_inverse=True)
+    return np.asarray(function(distinct)[position.reshape(times.shape)])
+
+
+def _panels(
+    function: Callable[[FloatArray], FloatArray], low: FloatArray, high: FloatArray
+) -> FloatArray:
+    """Rows of each panel's two ends, its integral and a bound on its error."""
+    with np.errstate(all="ignore"):
+        width = np.minimum(np.log1p((high - low) / low), 700.0)[:, None]
+        margin = np.minimum(_INSIDE, width / 2)
+        times = low[:, None] * np.exp((width * (_NODES + 1) / 2).clip(margin, width - margin))
+        samples = _at(function, times) * times * (width / 2)
+    if not np.isfinite(samples).all():
+        raise AccuracyError("A rate to be integrated is infinite or undefined. Use simulate().")
+    errors = np.abs(samples @ _TO_SERIES[-3:].T).sum(axis=1)
+    return np.array([low, high, samples @ _WEIGHTS, errors])
