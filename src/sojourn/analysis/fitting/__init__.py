@@ -1,0 +1,1 @@
+"""Distributions from failure records, by maximum likelihood."""

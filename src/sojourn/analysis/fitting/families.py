@@ -1,0 +1,123 @@
+"""The fit of each family with named parameters: in closed form, by one equation, or by search."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import reprlib
+from collections.abc import Callable
+from typing import cast
+
+import numpy as np
+
+from sojourn.analysis.fitting.lives import Lives
+from sojourn.analysis.fitting.log_linear import fit_gompertz, fit_weibull
+from sojourn.analysis.fitting.parameters import D_co, parameters_of
+from sojourn.analysis.fitting.result import Estimate
+from sojourn.analysis.fitting.search import grid_of_starts, search
+from sojourn.distributions import (
+    Deterministic,
+    Distribution,
+    Exponential,
+    Gamma,
+    Gompertz,
+    Lognormal,
+    Uniform,
+    Weibull,
+)
+from sojourn.errors import ModelError, SolverError
+
+
+def check_family(name: str, family: object) -> None:
+    if not (isinstance(family, type) and issubclass(family, Distribution)) or inspect.isabstract(
+        family
+    ):
+        raise ModelError(
+            f"{name} must be a class of distributions, such as sojourn.Weibull, "
+            f"got {reprlib.repr(family)}."
+        )
+
+
+def check_failures(lives: Lives) -> None:
+    if not len(lives.times):
+        raise ModelError("There are no records to fit.")
+    if not lives.failures:
+        raise ModelError(
+            f"There are no failures among the {len(lives.times):,} records, so no life can be "
+            "fitted: the longer it is, the more likely they are. Check the status of the records."
+        )
+
+
+def estimate(family: type[D_co], lives: Lives) -> Estimate[D_co]:
+    """The maximum of the likelihood, or an error that says why there is none."""
+    if family in (Uniform, Deterministic):
+        raise ModelError(
+            f"{family.__name__} cannot be fitted: its likelihood has no smooth maximum. "
+            "Use Weibull, Gamma or Lognormal."
+        )
+    parameters = parameters_of(family)
+    oldest = lives.times.max()
+    if len(parameters.names) > 1 and lives.times[lives.failed].min() > oldest * (1 - 1e-12):
+        raise SolverError(
+            f"The {family.__name__} likelihood has no maximum: every failure is at {oldest:g} and "
+            "no unit outlived that, so the records show no spread. Use Exponential or add records."
+        )
+    if family in _METHODS:
+        found = cast("Estimate[D_co]", _METHODS[family](lives))
+    else:
+        found = search(parameters, lives, grid_of_starts(parameters, lives), tries=4)
+    for name, link, coordinate in zip(parameters.names, parameters.links, found.point, strict=True):
+        if link == "log" and abs(coordinate) > 690:
+            raise SolverError(
+                f"The most likely {family.__name__} has a {name} of about "
+                f"1e{coordinate / math.log(10):.0f}, too extreme to compute with. "
+                "Try another family."
+            )
+    return found
+
+
+def _exponential(lives: Lives) -> Estimate[Exponential]:
+    count = lives.failures
+    log_rate = math.log(count / lives.exposure)
+    spread = np.array([[1 / math.sqrt(count)]])
+    return Estimate(
+        parameters_of(Exponential), np.array([log_rate]), spread, count * (log_rate - 1)
+    )
+
+
+def _rough_logs(lives: Lives) -> list[tuple[float, float]]:
+    """Guesses at the centre and the deviation of the logarithm of a life."""
+    logs = np.log(lives.times)
+    guesses = [(math.log(lives.exposure / lives.failures), 1.0), (logs.mean(), logs.std())]
+    try:
+        log_shape, log_scale = fit_weibull(lives).point
+    except SolverError:
+        return guesses
+    return [*guesses, (log_scale - 0.4 / math.exp(log_shape), 1.2 / math.exp(log_shape))]
+
+
+def _gamma(lives: Lives) -> Estimate[Gamma]:
+    starts = [
+        np.array([0, centre]) + math.log(1 / deviation + 1 / deviation**2) * np.array([1, -1])
+        for centre, deviation in _rough_logs(lives)
+        if deviation > 0
+    ]
+    return search(parameters_of(Gamma), lives, starts)
+
+
+def _lognormal(lives: Lives) -> Estimate[Lognormal]:
+    starts = [
+        np.array([centre, math.log(deviation)])
+        for centre, deviation in _rough_logs(lives)
+        if deviation > 0
+    ]
+    return search(parameters_of(Lognormal), lives, starts)
+
+
+_METHODS: dict[type, Callable[[Lives], Estimate[Distribution]]] = {
+    Exponential: _exponential,
+    Gamma: _gamma,
+    Gompertz: fit_gompertz,
+    Lognormal: _lognormal,
+    Weibull: fit_weibull,
+}
