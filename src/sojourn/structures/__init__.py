@@ -4,12 +4,19 @@ from sojourn.structures.component import Component
 from sojourn.structures.diagrams import KOutOfN, Parallel, Series
 from sojourn.structures.importance import Importance
 from sojourn.structures.network import Network
+from sojourn.structures.shared import SharedRepairSystem
+from sojourn.structures.shared_parts import AtLeast, CommonCause, Standby, Unit
 
 __all__ = [
+    "AtLeast",
+    "CommonCause",
     "Component",
     "Importance",
     "KOutOfN",
     "Network",
     "Parallel",
     "Series",
+    "SharedRepairSystem",
+    "Standby",
+    "Unit",
 ]
