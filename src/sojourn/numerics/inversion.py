@@ -27,15 +27,21 @@ _BATCH_CELLS = 1_000_000
 _SAFETY = 6.0
 
 
-def _filter(share: FloatArray) -> FloatArray:
-    return np.asarray(special.erfc((share - 0.5) * 9.4) / 2)
-
-
 @attrs.frozen
 class Octave:
-    """The times above `top / 2` and up to `top`. A top of 0 stands for the time 0 alone."""
+    """The times above `top / 2` and up to `top`. A top of 0 stands for the time 0 alone.
+
+    Attributes:
+        step: if not 0, all the mass is on its multiples, and so are the times asked for.
+    """
 
     top: float
+    step: float = 0.0
+
+    @property
+    def exact_terms(self) -> float:
+        """From so many terms on the filter is symmetric about a lattice's highest frequency."""
+        return self.period / self.step if self.step else math.inf
 
     @property
     def period(self) -> float:
@@ -55,11 +61,16 @@ class Octave:
         The value is the real part of the first sum. The error is the modulus of the second, which
         unlike a real part has no chance zeros and does not vanish at the middle of a jump.
         """
-        share = np.arange(terms) / terms
-        kept = _filter(share)
-        factors = 2 / (self.nodes(terms) * self.period)
+        share, nodes = np.arange(terms) / min(terms, self.exact_terms), self.nodes(terms)
+        # With terms to spare, the filter leaves more of them whole.
+        middle, slope = (0.75, 18.8) if 512 <= terms <= self.exact_terms / 2 else (0.5, 9.4)
+        if terms >= self.exact_terms:
+            slope = 11.0  # keeps out the lattice's copy of the lowest frequencies
+        kept, fewer = special.erfc((np.array([share, share / 0.75]) - middle) * slope) / 2
+        rises = -np.expm1(-nodes * self.step) / self.step if self.step else nodes
+        factors = 2 / (rises * self.period)
         factors[0] /= 2
-        return np.array([kept, _SAFETY * (kept - _filter(share / 0.75))]) * factors
+        return np.asarray(np.array([kept, _SAFETY * (kept - fewer)]) * factors)
 
     def weights(self, times: FloatArray, terms: int) -> ComplexArray:
         """What multiplies the transform, by row of `taper`, time and node."""

@@ -40,7 +40,7 @@ def _node_seconds(own: Side, other: Side, times: FloatArray, budget: float) -> f
 def _first_terms(other: Side, octave: Octave) -> int:
     """Nearly fixed excursions give a staircase, whose frequency the series must reach."""
     stairs = min(other.stages, math.sqrt(other.speed * octave.top))
-    return inversion.enough_terms(8 * stairs)
+    return inversion.enough_terms(12 * stairs)
 
 
 def seconds(own: Side, other: Side, times: FloatArray, budgets: FloatArray) -> float:

@@ -1,0 +1,52 @@
+"""Fourier sums at points that are on no grid, to about 1e-13, through an FFT.
+
+Each point is spread on a finer grid by a smooth bump, whose known spectrum is then divided out.
+Positions are in periods, and frequencies are the whole numbers from 0.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, sparse, special
+
+from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.inversion import ComplexArray, batches
+
+_WIDTH = 14
+_SHAPE = 0.75 * np.pi * _WIDTH
+
+
+def _bumps(positions: FloatArray, cells: int) -> sparse.csr_array[np.float64]:
+    scaled = positions * cells
+    covered = np.ceil(scaled - _WIDTH / 2)[:, None] + np.arange(_WIDTH)
+    root = np.sqrt(np.maximum(1 - ((covered - scaled[:, None]) / (_WIDTH / 2)) ** 2, 1e-12))
+    heights = np.sinh(_SHAPE * root) / root
+    columns, bounds = covered.astype(np.int64) % cells, np.arange(len(positions) + 1) * _WIDTH
+    return sparse.csr_array((heights.ravel(), columns.ravel(), bounds), (len(positions), cells))
+
+
+@lru_cache(maxsize=16)
+def _bump_spectrum(terms: int) -> FloatArray:
+    turns = np.arange(terms) * (np.pi * _WIDTH / (4 * terms))
+    return np.asarray(np.pi * _WIDTH / 2 * special.i0(np.sqrt(_SHAPE**2 - turns**2)))
+
+
+def spectrum(positions: FloatArray, masses: FloatArray, terms: int) -> ComplexArray:
+    """The sum of mass x exp(-2 pi i k position), by column of `masses` and frequency k."""
+    grid = np.zeros((4 * terms, masses.shape[1]))
+    for part in batches(len(positions), _WIDTH):
+        grid += np.asarray(_bumps(positions[part], len(grid)).T @ masses[part])
+    return np.asarray(fft.rfft(grid.T)[:, :terms] / _bump_spectrum(terms), dtype=np.complex128)
+
+
+def series(coefficients: ComplexArray, positions: FloatArray) -> ComplexArray:
+    """The sum of coefficient x exp(2 pi i k position), by row of `coefficients` and position."""
+    terms = coefficients.shape[1]
+    grid = fft.ifft(coefficients / _bump_spectrum(terms), 4 * terms, norm="forward")
+    parts = np.ascontiguousarray(grid.T).view(np.float64)
+    result = np.empty((len(positions), parts.shape[1]))
+    for part in batches(len(positions), _WIDTH):
+        result[part] = np.asarray(_bumps(positions[part], 4 * terms) @ parts)
+    return result.view(np.complex128).T

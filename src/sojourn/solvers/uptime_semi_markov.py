@@ -1,0 +1,55 @@
+"""The distribution of uptime of a semi-Markov process, by inversion on both clocks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sojourn.numerics import inversion
+from sojourn.numerics.arrays import FloatArray
+from sojourn.processes import SemiMarkovProcess
+from sojourn.solvers.base import Offer, Question, Refusal
+from sojourn.solvers.uptime import UPTIME_ACCURACY, Targets, UptimeSolver, out_of_reach, reachable
+from sojourn.solvers.uptime_axis import Axis, octave_for
+from sojourn.solvers.uptime_diagram import diagram
+from sojourn.solvers.uptime_plane import Plane, Store
+
+_MOST_STATES = 5_000
+_TIE = 1e-13
+
+_OFFER = Offer(
+    reason="a Laplace transform in uptime and downtime is inverted, with atoms and kinks exact",
+    accuracy=UPTIME_ACCURACY,
+    relative=False,
+    priority=30,
+)
+
+
+class SemiMarkovUptimeSolver(UptimeSolver[SemiMarkovProcess]):
+    """No time is put on a grid, so ages and horizons need share none."""
+
+    name = "uptime-semi-markov"
+    process_type = SemiMarkovProcess
+
+    def offer(self, process: SemiMarkovProcess, question: Question) -> Offer | Refusal:
+        return _OFFER
+
+    def _success(self, process: SemiMarkovProcess, targets: Targets) -> FloatArray:
+        if (size := np.count_nonzero(reachable(process))) > _MOST_STATES:
+            raise out_of_reach(f"{size:,} states are more than the {_MOST_STATES:,} it holds")
+        graph = process.cached("uptime diagram", lambda: diagram(process))
+        works, downtimes = targets.works, targets.downtimes
+        up, down = graph.clocks
+        if not up.stays or not down.stays:
+            return np.full(len(works), float(bool(up.stays)))
+        # A downtime that came from the horizon less an uptime has the horizon's rounding.
+        slack = _TIE * downtimes + 1e-15 * works * targets.strict
+        store, result = process.cached("uptime store", Store), np.empty(len(works))
+        tops = np.column_stack([inversion.tops(works), inversion.tops(downtimes)])
+        for pair in np.unique(tops, axis=0):
+            chosen = (tops == pair).all(axis=1)
+            octaves = octave_for(up, float(pair[0])), octave_for(down, float(pair[1]))
+            result[chosen] = Plane(graph, octaves, store).success(
+                Axis(octaves[0], works[chosen], _TIE * works[chosen], targets.strict),
+                Axis(octaves[1], downtimes[chosen], slack[chosen], not targets.strict),
+            )
+        return result

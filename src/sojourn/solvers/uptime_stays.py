@@ -1,0 +1,178 @@
+"""The length of a stay in one state: its laws, in time and as transforms at many frequencies."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from sojourn.distributions import Distribution, Exponential
+from sojourn.numerics import fourier
+from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.inversion import ComplexArray, Octave, batches, enough_terms
+from sojourn.numerics.piecewise import Piecewise, basis_of, tabulate
+from sojourn.processes.race import Race
+from sojourn.solvers.uptime import out_of_reach
+
+_ORDER = 16
+_LONGEST = 1e290
+
+
+class Stay(ABC):
+    """A race with one law for each continuous clock: the age at which it ends the stay.
+
+    Attributes:
+        masses: the chance that each clock ends the stay.
+        starts: the least age at which each can.
+        atom: the chance that the deadline ends it.
+        end: the age by which it is over, but for a negligible chance.
+        period: the least age that the length clusters round; inf if it is diffuse.
+        kinked: whether a density starts or stops at an age above 0.
+    """
+
+    masses: FloatArray
+    starts: FloatArray
+    atom: float
+    end: float
+    period: float
+    kinked: bool
+
+    def __init__(self, deadline: float) -> None:
+        self.deadline = deadline
+        self._known: dict[tuple[float, float], ComplexArray] = {}
+
+    @abstractmethod
+    def _transforms(self, octave: Octave, terms: int, origin: float) -> ComplexArray: ...
+
+    @abstractmethod
+    def chance_by(self, clock: int, ages: FloatArray) -> FloatArray:
+        """The chance that the clock has ended the stay by each age."""
+
+    def transforms(self, octave: Octave, terms: int, origin: float = 0.0) -> ComplexArray:
+        """A row for each clock, with ages counted from `origin`, and a column for each node.
+
+        With an origin of 0 a last row is 1 - E[exp(-node x length)], found without subtraction.
+        """
+        known = self._known.get((octave.top, origin))
+        if known is None or known.shape[1] < terms:
+            known = self._transforms(octave, enough_terms(terms), origin)
+            if sum(each.size for each in self._known.values()) > 1_000_000:
+                self._known = {}
+            self._known[octave.top, origin] = known
+        return known[:, :terms]
+
+
+class _Memoryless(Stay):
+    """One constant rate, which may be 0, against a deadline, which may be inf."""
+
+    def __init__(self, rate: float, deadline: float) -> None:
+        super().__init__(deadline)
+        self._rate, hazard = rate, rate * deadline if rate else 0.0
+        self.masses, self.starts = np.array([-math.expm1(-hazard)]), np.zeros(1)
+        self.atom = math.exp(-hazard) if deadline < math.inf else 0.0
+        self.end = min(deadline, 36 / rate) if rate else deadline
+        self.kinked = self.atom > 1e-16
+        self.period = deadline if self.kinked else math.inf
+
+    def _transforms(self, octave: Octave, terms: int, origin: float) -> ComplexArray:
+        nodes = octave.nodes(terms)
+        length = 1 / (nodes + self._rate)
+        if self.deadline * (octave.damping + self._rate) < 700:
+            length *= -np.expm1(-(nodes + self._rate) * self.deadline)
+        return np.array([self._rate * length, nodes * length])
+
+    def chance_by(self, clock: int, ages: FloatArray) -> FloatArray:
+        return np.asarray(-np.expm1(-self._rate * np.minimum(ages, self.deadline)))
+
+
+class _Tabulated(Stay):
+    """Any clocks, whose densities and survival are fitted once by piecewise polynomials."""
+
+    def __init__(self, clocks: Sequence[Distribution], deadline: float) -> None:
+        super().__init__(deadline)
+        count = len(clocks)
+        race = Race(np.arange(count), tuple(clocks), np.ones(count, dtype=bool), deadline, -1)
+        self.end = min(race.longest, *(clock.isf(1e-15) for clock in clocks), _LONGEST)
+        self._table = table = _tabulated(race, self.end)
+        self._integral = Piecewise.of(table.basis, table.edges, table.integral())
+        self.masses, self.atom = table.masses[:, :-1].sum(axis=0), race.atom
+        self.starts = np.array([clock.support()[0] for clock in clocks])
+        self.kinked = any(age <= self.end * (1 + 1e-9) for age in race.kinks)
+        # Density times age is 0.4 over the coefficient of variation at a narrow peak.
+        ages = table.edges[1:]
+        peaked = table.cells[:, 0, :-1] * ages[:, None] > 1.05 * self.masses + 1e-7
+        self.period = float(ages[peaked.any(axis=1)].min(initial=math.inf))
+        if self.atom > 1e-16:
+            self.period = min(self.period, deadline)
+
+    def _transforms(self, octave: Octave, terms: int, origin: float) -> ComplexArray:
+        table, basis = self._table, self._table.basis
+        span = max(min(octave.period, self.end - origin), 0.0)
+        even = np.arange(0.0, span, 1.6 * octave.period / terms)
+        edges = np.union1d(even, (table.edges - origin).clip(0.0, span))
+        ages = (edges[:-1, None] + np.diff(edges)[:, None] * basis.nodes).ravel()
+        weights = (np.diff(edges)[:, None] * basis.weights).ravel() * np.exp(-octave.damping * ages)
+        masses = np.empty((len(ages), len(self.masses) + 1))
+        for part in batches(len(ages), _ORDER * masses.shape[1]):
+            masses[part] = table(origin + ages[part]) * weights[part, None]
+        rows = fourier.spectrum(ages / octave.period, masses, terms)
+        rows[-1] *= octave.nodes(terms)
+        return rows
+
+    def chance_by(self, clock: int, ages: FloatArray) -> FloatArray:
+        return np.where(ages < self.end, self._integral(ages)[:, clock], self.masses[clock])
+
+
+def _tabulated(race: Race, end: float) -> Piecewise:
+    """A column for the density of each clock, and a last one for survival."""
+
+    def columns(ages: FloatArray) -> FloatArray:
+        densities = np.nan_to_num(race.intensities(ages), nan=0.0, posinf=0.0)
+        return np.vstack([densities, np.exp(race.log_unrung(ages))])
+
+    marks = np.append(race.landmarks, race.kinks)
+    edges = np.unique(np.append(marks[(marks > 1e-280) & (marks < end)], [0.0, end]))
+    negligible = np.append(np.full(len(race.clocks), 1e-14), 1e-14 * edges[len(edges) // 2])
+    table = tabulate(columns, edges, basis_of(_ORDER), 1e-10, negligible)
+    # Beside an unbounded density a fit misses mass, which the survival function knows.
+    logs = race.log_unrung(table.edges)
+    exact = np.nan_to_num(-np.exp(logs[:-1]) * np.expm1(np.diff(logs)))
+    fitted = table.masses[:, :-1].sum(axis=1)
+    off = (np.abs(fitted - exact) > 1e-12) & (fitted > 0)
+    if np.abs(fitted - exact).sum() > 1e-5 or np.abs(fitted - exact)[~off].sum() > 1e-9:
+        raise out_of_reach("a density is too steep, or does not match its survival function")
+    cells = table.cells.copy()
+    cells[off, :, :-1] *= (exact[off] / fitted[off])[:, None, None]
+    return Piecewise.of(table.basis, table.edges, cells)
+
+
+def stay_of(general: Sequence[Distribution], rate: float, deadline: float) -> Stay:
+    """The stay whose clocks are the `general` ones and then one for a constant total rate."""
+    if not general:
+        return _Memoryless(rate, deadline)
+    return _Tabulated([*general, Exponential(rate=rate)] if rate else general, deadline)
+
+
+@attrs.frozen
+class Law:
+    """How long past its least age a clock rings, given that it ends the stay."""
+
+    stay: Stay
+    clock: int
+
+    @property
+    def start(self) -> float:
+        return float(self.stay.starts[self.clock])
+
+    @property
+    def mass(self) -> float:
+        return float(self.stay.masses[self.clock])
+
+    def cdf(self, lags: FloatArray) -> FloatArray:
+        return self.stay.chance_by(self.clock, self.start + lags) / self.mass
+
+    def transform(self, octave: Octave, terms: int) -> ComplexArray:
+        return np.asarray(self.stay.transforms(octave, terms, self.start)[self.clock] / self.mass)
