@@ -11,21 +11,28 @@ from functools import cache
 import attrs
 import numpy as np
 from numpy.polynomial import legendre as leg
+from scipy import special
 
 from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
 
 _MOST_PANELS = 8_000
-_CHUNK = 2_000_000
+_CHUNK = 100_000
+_CACHED = 160  # pieces whose basis values fit in a processor's cache
 
 
 def legendre(x: FloatArray, order: int) -> FloatArray:
     """The first Legendre polynomials on [0, 1], along a new first axis."""
+    if x.size < 200:  # one call beats a loop over degrees
+        degrees = np.arange(order).reshape(-1, *[1] * x.ndim)
+        return np.asarray(special.eval_legendre(degrees, 2 * x - 1), dtype=np.float64)
     values = np.empty((order, *x.shape))
-    values[0], values[1] = 1.0, 2 * x - 1
+    values[0], values[1], spare = 1.0, 2 * x - 1, np.empty(x.shape)
     for k in range(1, order - 1):
         row = np.multiply(values[1], values[k], out=values[k + 1])
-        row += k / (k + 1) * (row - values[k - 1])
+        np.subtract(row, values[k - 1], out=spare)
+        spare *= k / (k + 1)
+        row += spare
     return values
 
 
@@ -70,12 +77,12 @@ def basis_of(order: int) -> Basis:
 class Piecewise:
     """Polynomials on cells that run on from 0, and zero outside them. Cells can be appended.
 
-    Beside each cell is kept its prefix: the projection on polynomials of everything up to the
-    cell's end. Against a polynomial a prefix integrates exactly as all its cells do, which keeps
-    convolutions cheap on meshes that are graded towards 0.
+    Aligned runs of 2, 4, 8... cells are also kept as blocks: their projection on one polynomial.
+    Against a polynomial a block integrates exactly as its cells do, so a convolution needs few
+    pieces where either factor is much finer than the other.
 
     Attributes:
-        blocks: coefficients by (block, degree, column). Block 2c is cell c, and 2c + 1 its prefix.
+        blocks: coefficients by (block, degree, column). The n cells from c are block 2c + n - 1.
     """
 
     def __init__(self, basis: Basis, columns: int, room: int = 32) -> None:
@@ -88,7 +95,8 @@ class Piecewise:
         """From the edges, and coefficients by (cell, degree, column)."""
         whole = cls(basis, cells.shape[2], len(cells))
         whole._edges[:], whole.blocks[::2], whole.count = edges, cells, len(cells)
-        whole._project(0)
+        for level in range(len(cells).bit_length() - 1):
+            whole._merge(np.arange(len(cells) >> (level + 1)) << (level + 1), 1 << level)
         return whole
 
     @property
@@ -109,24 +117,28 @@ class Piecewise:
         return self.cells[:, 0] * np.diff(self.edges)[:, None]
 
     def append(self, end: float, cell: FloatArray) -> None:
-        if self.count + 1 == len(self._edges):
-            self._edges = np.append(self._edges, np.zeros(self.count))
+        if self.count + 2 >= len(self._edges):  # the next cell always has room, and reads as 0
+            self._edges = np.append(self._edges, np.zeros(len(self._edges) - 1))
             self.blocks = np.concatenate([self.blocks, np.zeros_like(self.blocks)])
         self._edges[self.count + 1], self.blocks[2 * self.count] = end, cell
         self.count += 1
-        self._project(self.count - 1)
+        half = 1
+        while self.count % (2 * half) == 0:
+            self._merge(np.array([self.count - 2 * half]), half)
+            half *= 2
 
-    def _project(self, first: int) -> None:
-        basis, edges = self.basis, self.edges[first:]
-        old, new = edges[:-1, None] / edges[1:, None], np.diff(edges)[:, None] / edges[1:, None]
-        points = np.stack([old * basis.nodes, old + new * basis.nodes])
-        tested = legendre(points, basis.order) * np.stack([old, new]) * basis.weights
-        maps = tested.transpose(2, 1, 0, 3) @ basis.at_nodes
+    def _merge(self, firsts: IntArray, half: int) -> None:
+        """Project pairs of neighbouring blocks of `half` cells each, which begin at `firsts`."""
+        basis, edges = self.basis, self.edges
+        bounds = np.stack([edges[firsts], edges[firsts + half], edges[firsts + 2 * half]])
+        shares = (np.diff(bounds, axis=0) / (bounds[2] - bounds[0]))[..., None]
+        points = shares * basis.nodes
+        points[1] += shares[0]
+        tested = legendre(points, basis.order) * shares * basis.weights
+        maps = tested.transpose(1, 2, 0, 3) @ basis.at_nodes
         maps *= 2 * np.arange(basis.order)[:, None] + 1
-        for cell, (earlier, latest) in enumerate(maps, start=first):
-            self.blocks[2 * cell + 1] = latest @ self.blocks[2 * cell]
-            if cell:
-                self.blocks[2 * cell + 1] += earlier @ self.blocks[2 * cell - 1]
+        at = 2 * (firsts + half) - 1
+        self.blocks[at] = maps[0] @ self.blocks[at - half] + maps[1] @ self.blocks[at + half]
 
     def integral(self, *, backward: bool = False) -> FloatArray:
         """The cells of the integral from 0, or to the end. Top coefficients must be zero."""
@@ -234,7 +246,9 @@ class Overlaps:
     products: FloatArray
 
     def only(self, chosen: BoolArray | slice) -> Overlaps:
-        return Overlaps(*(part[chosen] for part in attrs.astuple(self, recurse=False)))
+        return Overlaps(
+            self.query[chosen], self.block[chosen], self.panel[chosen], self.products[chosen]
+        )
 
     def operator(self, kernel: Piecewise, queries: int) -> FloatArray:
         """The convolution of each basis polynomial, by (query, degree, kernel column)."""
@@ -271,39 +285,47 @@ def overlaps(
 ) -> Overlaps:
     """Cut up the convolutions, at the times base + offset, of a signal with a kernel.
 
-    The signal has those `edges`, and prefixes for its first `known` cells. Times come in two
+    The signal has those `edges`, and blocks for its first `known` cells. Times come in two
     parts so that short ages stay exact at late times. The kernel jumps or bends at `kinks`.
     """
     basis, marks, times = kernel.basis, kernel.edges, bases + offsets
-    oldest = marks[(marks.searchsorted(times) - 1).clip(0, kernel.count - 1)]
-    merged = np.minimum(edges.searchsorted(times - oldest, side="right") - 1, known)
-    merged[times > marks[-1]] = 0
-    reached = edges.searchsorted((times - marks[-1]) - 4e-15 * times) - 1
-    first = np.maximum(np.maximum(merged - 1, reached), 0)
-    last = np.minimum(edges.searchsorted(times, side="right"), len(edges) - 1) - 1
-    query, cell = _ranges(first, last)
-    prefix = cell < merged[query]
-    begin, end = np.where(prefix, 0.0, edges[cell]), edges[cell + 1]
+    reached = np.maximum(edges.searchsorted((times - marks[-1]) - 4e-15 * times) - 1, 0)
+    latest = np.minimum(edges.searchsorted(times, side="right"), len(edges) - 1) - 1
+    query, cell = _ranges(reached, latest)
+    # Cells that lie inside one panel of the kernel merge, and then panels inside one block.
+    panel: IntArray = marks.searchsorted(times[query] - edges[cell]) - 1
+    inside = (times[query] - edges[cell + 1] >= marks[panel]) & (cell < known) & (panel >= 0)
+    begins = ~inside
+    begins[1:] |= ~inside[:-1] | (panel[1:] != panel[:-1]) | (query[1:] != query[:-1])
+    begins[:1] = True
+    run = np.cumsum(begins) - 1
+    first = cell[begins][run]
+    query, cell, cells = _merged(query, cell, first, first + np.bincount(run)[run])
+    begin, end = edges[cell], edges[cell + cells]
     slack = 2e-15 * bases[query]
     old, young = snapped((bases[query] - np.stack([begin, end])) + offsets[query], kinks, slack)
 
-    # From age 0, whole panels merge into one of the kernel's prefixes.
+    first = (marks.searchsorted(young, side="right") - 1).clip(0)
     last = np.minimum(marks.searchsorted(old), kernel.count) - 1
-    whole = np.where(young <= 0, marks.searchsorted(old, side="right") - 1, 0)
-    first = np.where(whole > 0, whole - 1, marks.searchsorted(young, side="right") - 1).clip(0)
     pair, panel = _ranges(first, np.where(old == young, first.clip(0, kernel.count - 1), last))
-    leading = panel < whole[pair]
-    left, right = np.where(leading, 0.0, marks[panel]), marks[panel + 1]
+    first, last = marks.searchsorted(young), marks.searchsorted(old, side="right") - 1
+    pair, panel, panels = _merged(pair, panel, first[pair], last[pair])
+    left, right = marks[panel], marks[panel + panels]
     old, young = old[pair], young[pair]
     low, high = np.maximum(young, left), np.minimum(old, right)
     span = np.where(old > young, old - young, 1.0)
     share = np.where(old > young, (high - low) / span, old > 0)
     starts = np.stack([(old - high) / span, (high - left) / (right - left)])
     slopes = np.stack([share, (low - high) / (right - left)])
-    terms = legendre(starts[..., None] + slopes[..., None] * basis.nodes, basis.order)
-    terms[:, 0] *= (share * (end - begin)[pair])[:, None] * basis.weights
-    products = terms[:, 0].transpose(1, 0, 2) @ terms[:, 1].transpose(1, 2, 0)
-    return Overlaps(query[pair], (2 * cell + prefix)[pair], 2 * panel + leading, products)
+    points = starts[..., None] + slopes[..., None] * basis.nodes
+    weights = (share * (end - begin)[pair])[:, None] * basis.weights
+    products = np.empty((len(pair), basis.order, basis.order))
+    for at in range(0, len(pair), _CACHED):
+        part = slice(at, at + _CACHED)
+        terms = legendre(points[:, part], basis.order)
+        terms[:, 0] *= weights[part]
+        np.matmul(terms[:, 0].transpose(1, 0, 2), terms[:, 1].transpose(1, 2, 0), products[part])
+    return Overlaps(query[pair], (2 * cell + cells - 1)[pair], 2 * panel + panels - 1, products)
 
 
 def _ranges(first: IntArray, last: IntArray) -> tuple[IntArray, IntArray]:
@@ -311,3 +333,14 @@ def _ranges(first: IntArray, last: IntArray) -> tuple[IntArray, IntArray]:
     counts = np.maximum(last - first + 1, 0)
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) + (first + counts - np.cumsum(counts))[owner]
+
+
+def _merged(
+    owner: IntArray, cell: IntArray, first: IntArray, stop: IntArray
+) -> tuple[IntArray, IntArray, IntArray]:
+    """Replace the cells from `first` up to `stop` by the fewest blocks: owner, first cell, size."""
+    nearest = np.minimum(np.where(first > 0, cell ^ (first - 1), cell ^ stop), cell ^ stop)
+    level = np.where((first <= cell) & (cell < stop), np.frexp(nearest)[1] - 1, 0)
+    size = 1 << level.astype(np.int64)
+    leads = cell & (size - 1) == 0
+    return owner[leads], cell[leads], size[leads]

@@ -65,6 +65,11 @@ class Race:
         ends = {self.deadline, *(end for clock in self.clocks for end in clock.support())}
         return tuple(sorted(age for age in ends if 0 < age < math.inf and age <= self.longest))
 
+    @cached_property
+    def typical(self) -> float:
+        """The least median of any clock: the time scale of the stay."""
+        return min([self.deadline, *(clock.ppf(0.5) for clock in self.clocks)])
+
     def log_unrung(self, ages: FloatArray) -> FloatArray:
         """The log of the chance that no continuous clock has ended the stay."""
         return sum((clock.logsf(ages) for clock in self._renewing), np.zeros(ages.shape))

@@ -5,21 +5,24 @@ from __future__ import annotations
 import math
 from functools import partial
 
+import attrs
 import numpy as np
 
 from sojourn.errors import AccuracyError
-from sojourn.numerics.arrays import BoolArray, FloatArray
+from sojourn.numerics.arrays import FloatArray
 from sojourn.processes import Reward, SemiMarkovProcess
 from sojourn.solvers.base import Offer, Question, Refusal
 from sojourn.solvers.chains import LONG_RUN
 from sojourn.solvers.embedded import EmbeddedSolver, chain_solver, equivalent
-from sojourn.solvers.renewal_checked import ACCURACY, LEVELS, SMALLEST, at_level, checked
+from sojourn.solvers.renewal_checked import ACCURACY, LEVELS, SMALLEST, checked, exponential_tail
 from sojourn.solvers.renewal_decay import decay_rate
 from sojourn.solvers.renewal_kernel import Kernel
 from sojourn.solvers.renewal_orbits import hazard_on_orbits, is_closed_form, life_on_orbits, orbits
 from sojourn.solvers.renewal_rewards import Earnings
 
 _MOST_STATES = 1_000
+# Early on, nearly every model has a remote state whose vanishing chance is slow to resolve.
+_LEAST_STATE = 1e-20
 _LIFE = frozenset({"reliability", "unreliability", "hazard"})
 
 _LONG_RUN = Offer(reason="the embedded chain and mean stays give the long run", accuracy=1e-10)
@@ -51,10 +54,13 @@ class RenewalSolver(EmbeddedSolver):
             and (size := len(_kernel(process, life).races)) > _MOST_STATES
         ):
             return Refusal(f"{size:,} states are more than the {_MOST_STATES:,} it holds in time")
+        if question == "instant_states":
+            note = f", with the error of {_LEAST_STATE:g} allowed to smaller chances"
+            return attrs.evolve(_MARCHING, reason=_MARCHING.reason + note)
         return _MARCHING
 
     def instant(self, process: SemiMarkovProcess, reward: Reward, times: FloatArray) -> FloatArray:
-        return checked([_earnings(_kernel(process, False), reward, False)], times)[:, 0]
+        return _rates(_kernel(process, False), reward, times)
 
     def cumulative(
         self, process: SemiMarkovProcess, reward: Reward, times: FloatArray
@@ -69,7 +75,7 @@ class RenewalSolver(EmbeddedSolver):
             whole[:, kernel.states] = table
             return process.by_name(whole)
 
-        return checked([_earnings(kernel, _ANYWHERE, False)], times, by_name)
+        return checked([_earnings(kernel, _ANYWHERE, False)], times, by_name, _LEAST_STATE)
 
     def reliability(self, process: SemiMarkovProcess, times: FloatArray) -> FloatArray:
         process = process._until_failure
@@ -79,7 +85,7 @@ class RenewalSolver(EmbeddedSolver):
             return life_on_orbits(process, times)[0]
         result = np.zeros(len(times))
         going = times < _longest(process)
-        result[going] = _surviving(_kernel(process, True), times[going], False)[:, 0]
+        result[going] = _rates(_kernel(process, True), _ANYWHERE, times[going])
         if times[-1] == math.inf:
             result[-1] = _final_chance(process, "reliability")
         return result
@@ -107,7 +113,14 @@ class RenewalSolver(EmbeddedSolver):
             return hazard_on_orbits(process, times)
         kernel, result = _kernel(process, True), np.full(len(times), math.inf)
         going = times < _longest(process)
-        surviving, failing = _surviving(kernel, times[going], True).T
+        rewards = [_earnings(kernel, each, False) for each in (_ANYWHERE, _failures(process))]
+        tail = partial(exponential_tail, rewards, relative=True)
+        table = checked(rewards, times[going], shortcut=tail)
+        for level in range(len(LEVELS)):
+            if (lost := table[:, 0] < SMALLEST).any():
+                values, good = tail(times[going][lost], level)
+                table[lost] = values * good[:, None]
+        surviving, failing = table.T
         if (lost := surviving < SMALLEST).any():
             raise AccuracyError(
                 f"The hazard at t = {times[going][lost][0]:g} rests on a reliability below "
@@ -115,7 +128,7 @@ class RenewalSolver(EmbeddedSolver):
             )
         result[going] = failing / surviving
         if times[-1] == math.inf:
-            result[-1] = _decay(kernel)
+            result[-1] = decay_rate(kernel, np.ones(len(kernel.races), dtype=bool))
         return result
 
 
@@ -136,6 +149,11 @@ def _earnings(kernel: Kernel, reward: Reward, cumulative: bool) -> Earnings:
     return Earnings(kernel, pay, kernel.process._amounts(reward), cumulative)
 
 
+def _rates(kernel: Kernel, reward: Reward, times: FloatArray) -> FloatArray:
+    rewards = [_earnings(kernel, reward, False)]
+    return checked(rewards, times, shortcut=partial(exponential_tail, rewards))[:, 0]
+
+
 def _longest(process: SemiMarkovProcess) -> float:
     return process.cached("longest life", process._longest_life) * (1 - 1e-15)
 
@@ -143,35 +161,3 @@ def _longest(process: SemiMarkovProcess) -> float:
 def _final_chance(process: SemiMarkovProcess, question: Question) -> float:
     chain = equivalent(process)
     return float(getattr(chain_solver(chain, question), question)(chain, np.array([math.inf]))[0])
-
-
-def _decay(kernel: Kernel) -> float:
-    return kernel.process.cached(decay_rate, lambda: decay_rate(kernel))
-
-
-def _surviving(kernel: Kernel, times: FloatArray, ratio: bool) -> FloatArray:
-    """A column of reliability and, with `ratio`, the failure density, up to a common factor."""
-    rewards = [_earnings(kernel, each, False) for each in (_ANYWHERE, _failures(kernel.process))]
-    return checked(rewards[: 1 + ratio], times, shortcut=partial(_exponential_tail, rewards, ratio))
-
-
-def _exponential_tail(
-    rewards: list[Earnings], ratio: bool, times: FloatArray, level: int
-) -> tuple[FloatArray, BoolArray]:
-    """Carry reliability on at its final rate, if the level shows that it has settled to that."""
-    values, good = np.zeros((len(times), 1 + ratio)), np.zeros(len(times), dtype=bool)
-    try:
-        rate = _decay(rewards[0].kernel)
-    except AccuracyError:
-        return values, good
-    last = (2 - math.log(LEVELS[level][1].floor)) / rate if rate else math.inf
-    if not 0 < last < times[-1]:
-        return values, good
-    # The probes are unevenly spaced, so that no rhythm can hide between them.
-    probes = last * np.geomspace(0.5, 1.0, 32)
-    table, trusted = at_level(rewards, probes, level)
-    heights = table / [1.0, rate] * np.exp(rate * probes)[:, None]
-    if trusted.all() and np.ptp(heights) < 0.2 * ACCURACY * heights.min():
-        values[:] = [1.0, rate] if ratio else heights[-1, 0] * np.exp(-rate * times[:, None])
-        good = times >= probes[0]
-    return values, good

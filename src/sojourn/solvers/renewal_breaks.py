@@ -37,6 +37,9 @@ class Breaks:
                 (int(Fraction(age) * self._unit), target, gain, chance)
                 for age, gain, chance in moves
             ]
+        # A faint atom still makes a tall peak where it passes through short stays.
+        longest = max((r.typical for r in kernel.races if not r.endless), default=math.inf)
+        self._faintest = 1e-8 * kernel.shortest / longest
         # By time: the exact time, and each state's order of smoothness and weight there.
         self._ahead: dict[float, tuple[int, dict[int, tuple[int, float]]]] = {}
         self._times: list[float] = []
@@ -47,8 +50,9 @@ class Breaks:
         for time in self._times:
             if time >= before:
                 break
-            if any(order <= 1 and weight > 1e-5 for order, weight in self._ahead[time][1].values()):
-                return time
+            for order, weight in self._ahead[time][1].values():
+                if order <= 1 and weight > (self._faintest if order == _ATOM else 1e-5):
+                    return time
         return None
 
     def sharpest(self, before: float) -> float | None:
@@ -61,15 +65,18 @@ class Breaks:
             self._times[: bisect.bisect_left(self._times, before)], key=strength, default=None
         )
 
-    def advance(self, time: float) -> bool:
-        """Forget the breaks stepped over, follow those at this time, and say if there were any."""
-        found = False
+    def advance(self, time: float) -> frozenset[tuple[int, int]]:
+        """Forget the breaks stepped over, follow those at this time, and name their kind."""
+        found: set[tuple[int, int]] = set()
         while self._times and self._times[0] <= time * (1 + _SLACK):
             exact, marks = self._ahead.pop(passed := self._times.pop(0))
             if passed >= time * (1 - _SLACK):
                 self._spread(exact, marks)
-                found = True
-        return found
+                sharpest = min(order for order, _ in marks.values())
+                found |= {
+                    (state, order) for state, (order, _) in marks.items() if order == sharpest
+                }
+        return frozenset(found)
 
     def _spread(self, exact: int, marks: dict[int, tuple[int, float]]) -> None:
         waiting = sorted((order, -weight, state) for state, (order, weight) in marks.items())

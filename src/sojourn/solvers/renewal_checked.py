@@ -10,6 +10,7 @@ import numpy as np
 
 from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import BoolArray, FloatArray
+from sojourn.solvers.renewal_decay import decay_rate
 from sojourn.solvers.renewal_kernel import Effort
 from sojourn.solvers.renewal_march import March
 from sojourn.solvers.renewal_orbits import is_closed_form
@@ -22,18 +23,18 @@ SMALLEST = 1e-280
 def _pair(rtol: float, floor: float, cut: float, finest: float) -> tuple[Effort, Effort]:
     """A rough effort and a fine one, which share no mesh, table or order."""
     return (
-        Effort(order=14, rtol=10 * rtol, floor=floor, cut=100 * cut, finest=30 * finest),
+        Effort(order=14, rtol=4 * rtol, floor=floor, cut=100 * cut, finest=30 * finest),
         Effort(order=18, rtol=rtol, floor=floor, cut=cut, finest=finest),
     )
 
 
 # Each level resolves smaller values than the last, and is run only for the times that need it.
 LEVELS = (
-    _pair(2e-8, 1e-2, 1e-24, 1e-6),
-    _pair(3e-9, 1e-9, 1e-40, 1e-9),
-    _pair(3e-9, 1e-30, 1e-60, 1e-12),
-    _pair(3e-9, 1e-100, 1e-130, 1e-12),
-    _pair(1e-9, 1e-285, 1e-305, 1e-15),
+    _pair(2e-7, 1e-2, 1e-24, 1e-5),
+    _pair(2e-8, 1e-7, 1e-36, 1e-8),
+    _pair(2e-8, 1e-25, 1e-55, 1e-12),
+    _pair(5e-8, 1e-90, 1e-120, 1e-12),
+    _pair(5e-8, 1e-282, 1e-300, 1e-15),
 )
 
 
@@ -42,15 +43,18 @@ def totalled(table: FloatArray) -> FloatArray:
     return np.asarray(table.sum(axis=1, keepdims=True))
 
 
+@np.errstate(all="ignore")
 def at_level(
     rewards: Sequence[Earnings],
     times: FloatArray,
     level: int,
     gather: Callable[[FloatArray], FloatArray] = totalled,
+    least: float = 0.0,
 ) -> tuple[FloatArray, BoolArray]:
     """Values by time and column, and the times at which all can be trusted.
 
-    `gather` turns a reward's columns for states into the columns wanted. Times are above 0.
+    `gather` turns a reward's columns for states into the columns wanted. A value below `least` is
+    allowed the error of that. Times are above 0.
     """
     kernel = rewards[0].kernel
     # The mesh starts below the earliest time, in a few steps of size so that marches are reused.
@@ -64,22 +68,49 @@ def at_level(
     # Both solutions drop the far tails, so they agree even where those are the whole answer.
     units = [each.sizes[None] / (1.0 if each.cumulative else kernel.shortest) for each in rewards]
     dropped = 1e9 * effort.cut * np.hstack([gather(unit) for unit in units])
-    agreed = ((np.abs(rough - fine) <= 0.4 * ACCURACY * fine) & (fine >= dropped)) | (
-        (rough == fine) & (fine == math.inf)
-    )
+    size = np.maximum(fine, least)
+    agreed = (np.abs(rough - fine) <= 0.4 * ACCURACY * size) & (size >= dropped)
+    agreed |= (rough == fine) & (fine == math.inf)
     # Zeros are exact if nothing was dropped, or if nothing can have been earned yet.
     whole = times <= march.tables.whole_until
     agreed |= (rough == 0) & (fine == 0) & (whole[:, None] | (dropped == 0))
-    early = np.hstack([gather(each.begun(times)) == 0 for each in rewards])
+    early = np.hstack([gather(each.possible(times, effort)) == 0 for each in rewards])
     if level == len(LEVELS) - 1:
         early |= ~agreed & (np.abs(rough) < SMALLEST) & (np.abs(fine) < SMALLEST)
-    return np.where(early, 0.0, fine), np.asarray((agreed | early).all(axis=1))
+    return np.where(early, 0.0, fine.clip(0)), np.asarray((agreed | early).all(axis=1))
+
+
+@np.errstate(all="ignore")
+def exponential_tail(
+    rewards: Sequence[Earnings], times: FloatArray, level: int, *, relative: bool = False
+) -> tuple[FloatArray, BoolArray]:
+    """Carry dying rates on exponentially, if the level shows that they have settled to that.
+
+    With `relative`, their common decay is left out, so that their ratio survives underflow.
+    """
+    values, good = np.zeros((len(times), len(rewards))), np.zeros(len(times), dtype=bool)
+    try:
+        rate = decay_rate(rewards[0].kernel, rewards[0].sizes > 0)
+    except AccuracyError:  # the limit of some clock's hazard is not known
+        return values, good
+    last = (2 - math.log(LEVELS[level][1].floor)) / rate if rate else math.inf
+    if not 0 < last < times[-1]:
+        return values, good
+    # The probes are unevenly spaced, so that no rhythm can hide between them.
+    probes = last * np.geomspace(0.5, 1.0, 48)
+    table, trusted = at_level(rewards, probes, level)
+    heights = table * np.exp(rate * probes)[:, None]
+    if trusted.all() and (np.ptp(heights, axis=0) < 0.2 * ACCURACY * heights.min(axis=0)).all():
+        values[:] = heights[-1] * (1.0 if relative else np.exp(-rate * times[:, None]))
+        good = times >= probes[0]
+    return values, good
 
 
 def checked(
     rewards: Sequence[Earnings],
     times: FloatArray,
     gather: Callable[[FloatArray], FloatArray] = totalled,
+    least: float = 0.0,
     shortcut: Callable[[FloatArray, int], tuple[FloatArray, BoolArray]] | None = None,
 ) -> FloatArray:
     """Values by time and column, each to `ACCURACY`.
@@ -96,7 +127,7 @@ def checked(
         (left,) = np.nonzero(~exact)
         for level in range(len(LEVELS)):
             if len(left):
-                result[left], good = at_level(rewards, times[left], level, gather)
+                result[left], good = at_level(rewards, times[left], level, gather, least)
                 left = left[~good]
             if len(left) and shortcut:
                 result[left], good = shortcut(times[left], level)

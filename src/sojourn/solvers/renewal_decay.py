@@ -1,4 +1,4 @@
-"""The rate at which reliability decays in the end: the limit of the hazard rate.
+"""How fast a process deserts the states it will leave for good. Hazard rates tend to this.
 
 Weighted by exp(rate x age), the kernel's loops must return exactly what they are given. The rate
 is the least one at which they do, unless the tail of some stay is slower still.
@@ -11,54 +11,97 @@ import math
 import numpy as np
 from scipy import optimize
 
-from sojourn.numerics.arrays import FloatArray
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
 from sojourn.numerics.chain import Chain
+from sojourn.numerics.elimination import fundamental
 from sojourn.numerics.quadrature import integrate
-from sojourn.solvers.renewal_kernel import Kernel
+from sojourn.solvers.renewal_kernel import Kernel, Tables
 
 _MOST_LOG = 200.0
 
 
-def decay_rate(kernel: Kernel) -> float:
-    """Minus the limit of log R(t) / t."""
-    ceiling = min(float(race.hazard(np.array([math.inf]))[0]) for race in kernel.races)
-    apart = kernel.sources != kernel.targets
-    ones = np.ones(np.count_nonzero(apart))
-    chain = Chain(len(kernel.races), kernel.sources[apart], kernel.targets[apart], ones)
+def decay_rate(kernel: Kernel, states: BoolArray) -> float:
+    """The exponential rate at which the chance of being in any of the states falls, or 0."""
+    among = kernel.chain.reaching(states)
+    return kernel.recent(("decay", among.tobytes()), lambda: [_root(kernel, among)])[0]
+
+
+def deserted(kernel: Kernel, tables: Tables, times: FloatArray) -> BoolArray:
+    """By time and state: whether a bound shows that the chance of being there underflows."""
+    ending = np.array([not race.endless for race in kernel.races])
+    passing = ~kernel.chain.recurrent | kernel.chain.reaching((tables.leaks > 0) & ending)
+    gone = np.zeros(len(times), dtype=bool)
+    if passing.any() and times[-1] > 1e3 * kernel.shortest:
+        # If m stays are expected, more than 750 e m have a chance below exp(-750). With no more
+        # than that, lasting until t takes one stay of t / (750 e m).
+        moves = Chain(len(passing), kernel.sources, kernel.targets, tables.chances)
+        inner, exits = moves.restricted(passing)
+        visits = fundamental(inner.dense(), exits + tables.leaks[passing])
+        races = [kernel.races[at] for at in np.flatnonzero(passing)]
+        if (stays := 750 * math.e * (visits.sum(axis=1).max() + 1)) < math.inf:
+            logs = np.max([race.log_survival(times / stays) for race in races], axis=0)
+            gone = logs + math.log(stays) < -750
+        if (times[~gone] > 700 * max(race.typical for race in races)).any():
+            gone |= times > kernel.recent("chernoff", lambda: _chernoff(kernel, passing))
+    return gone[:, None] & passing
+
+
+def _chernoff(kernel: Kernel, among: BoolArray) -> float:
+    """A time at which E[exp(sT)] exp(-st) underflows, for T the time spent among the states."""
+    states = np.flatnonzero(among).tolist()
+    try:
+        rate = min(
+            0.9 * decay_rate(kernel, among), 1 / max(kernel.races[s].typical for s in states)
+        )
+        if not rate:
+            return math.inf
+        passed, lost, gains = _balance(kernel, states, among.astype(np.int64), rate, math.inf)
+    except AccuracyError:
+        return math.inf
+    log_mean = math.log1p((fundamental(passed, lost) @ gains).max())
+    return (700 + log_mean) / rate if log_mean < _MOST_LOG / 2 else math.inf
+
+
+def _root(kernel: Kernel, among: BoolArray) -> float:
+    ceiling = min(kernel.races[at].hazard(np.array([math.inf]))[0] for at in np.flatnonzero(among))
+    ceiling, chain = float(ceiling), kernel.chain
     member_of = chain.classes[1]
-    inner = member_of[kernel.sources] == member_of[kernel.targets]
+    inner = (member_of[kernel.sources] == member_of[kernel.targets]) & among[kernel.sources]
     if not ceiling or not inner.any():
         return ceiling
     looping = np.unique(kernel.sources[inner]).tolist()
-    timed = dict(np.array([kernel.sources, kernel.targets]).T[kernel.random :].tolist())
 
     def margin(rate: float) -> float:
         """Positive below the root, and passing through 0 at it."""
-        passed, lost = np.zeros((chain.size, chain.size)), np.ones(chain.size)
-        rtol = max(1e-11, 1e-13 / (1 - rate / ceiling))
-        for state in looping:
-            targets = [*kernel.routes[state], timed.get(state, -1)]
-            chances, gains = _weighted(kernel, state, rate, rtol, 1 / (ceiling - rate))
-            stays = np.array([to >= 0 and member_of[to] == member_of[state] for to in targets])
-            np.add.at(passed[state], np.array(targets)[stays], (chances + gains)[stays])
-            lost[state] = chances[~stays].sum() - gains[stays].sum()
-        return _least_pivot(passed[np.ix_(looping, looping)], lost[looping])
+        return _least_pivot(*_balance(kernel, looping, member_of, rate, ceiling)[:2])
 
     with np.errstate(all="ignore"):
         if (spare := margin(0.0)) <= 0:
             return 0.0
-        low, high = 0.0, min(spare / max(_lengths(kernel)), ceiling / 2)
+        low, high = 0.0, min(spare / max(kernel.races[at].typical for at in looping), ceiling / 2)
         while margin(high) > 0:
             if high > ceiling * (1 - 1e-7):
                 return ceiling
-            low, high = high, min(4 * high, ceiling - (ceiling - high) / 8 if high else 1e-300)
+            low, high = high, min(4 * high + 1e-300, 0.875 * ceiling + high / 8)
         return float(optimize.brentq(margin, low, high, xtol=1e-305, rtol=1e-13, maxiter=500))
 
 
-def _lengths(kernel: Kernel) -> list[float]:
-    return [
-        min([race.deadline, *(clock.ppf(0.5) for clock in race.clocks)]) for race in kernel.races
-    ]
+def _balance(
+    kernel: Kernel, states: list[int], group: IntArray, rate: float, ceiling: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The weighted kernel within groups: its matrix, what rows lack of 1, and what stays gain."""
+    timed = dict(np.array([kernel.sources, kernel.targets]).T[kernel.random :].tolist())
+    passed = np.zeros((len(states), len(group)))
+    lost, gained = np.zeros((2, len(states)))
+    rtol = max(1e-11, 1e-13 / (1 - rate / ceiling))
+    for row, state in enumerate(states):
+        targets = np.array([*kernel.routes[state], timed.get(state, -1)])
+        chances, gains = _weighted(kernel, state, rate, rtol, 1 / (ceiling - rate))
+        stays = (targets >= 0) & (group[targets] == group[state])
+        np.add.at(passed[row], targets[stays], (chances + gains)[stays])
+        lost[row], gained[row] = chances[~stays].sum() - gains[stays].sum(), gains.sum()
+    return passed[:, states], lost, gained
 
 
 def _weighted(

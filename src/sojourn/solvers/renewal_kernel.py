@@ -15,7 +15,7 @@ import numpy as np
 from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import FloatArray, IntArray
 from sojourn.numerics.block_flows import FlowPlan
-from sojourn.numerics.chain import sum_by
+from sojourn.numerics.chain import Chain, sum_by
 from sojourn.numerics.piecewise import Basis, Piecewise, basis_of, tabulate
 from sojourn.processes import SemiMarkovProcess
 from sojourn.processes.race import Race
@@ -140,6 +140,13 @@ class Kernel:
         return FlowPlan(len(self.races), self.sources, self.targets)
 
     @cached_property
+    def chain(self) -> Chain:
+        """Which states lead to which."""
+        apart = self.sources != self.targets
+        ones = np.ones(np.count_nonzero(apart))
+        return Chain(len(self.races), self.sources[apart], self.targets[apart], ones)
+
+    @cached_property
     def kinks(self) -> FloatArray:
         """Every age above 0 at which a density may jump."""
         return np.unique([age for race in self.races for age in race.kinks])
@@ -147,9 +154,8 @@ class Kernel:
     @cached_property
     def shortest(self) -> float:
         """About the length of the shortest kind of stay."""
-        marks = [race.deadline for race in self.races]
-        marks += [clock.ppf(0.5) for race in self.races for clock in race.clocks]
-        return min(marks)
+        least = min(race.typical for race in self.races)
+        return least if least < math.inf else 1.0
 
     @cached_property
     def _marks(self) -> FloatArray:

@@ -36,7 +36,9 @@ class March:
         self.entries = Piecewise(effort.basis, len(kernel.races))
         self._breaks, self._lock = Breaks(kernel), threading.Lock()
         self._width, self._finest, self._steps = first, max(first * effort.finest, 1e-295), 0
-        self._at_break, self._after_break, self._previous = True, math.inf, math.inf
+        self._at_break, self._previous = frozenset({(-1, -1)}), math.inf
+        # The width of cell that last suited each kind of break.
+        self._after: dict[frozenset[tuple[int, int]], float] = {}
         size = len(kernel.races)
         self._out = (kernel.sources == np.arange(size)[:, None]).astype(np.float64)
         self._in = (kernel.targets == np.arange(size)[:, None]).astype(np.float64)
@@ -57,13 +59,29 @@ class March:
                 self._step()
 
     def _step(self) -> None:
-        start, width = self.entries.end, self._width
+        start = self.entries.end
+        width = min(self._width, self._after.get(self._at_break, math.inf))
+        end, cell, self._waiting, error, rejected = self._search(start, width)
+        taken, factor = end - start, self._factor(error) if error <= 1 else 1.5
+        if self._at_break and (rejected or self._at_break in self._after) and taken < 1.2 * width:
+            grown = taken * max(factor, 1.2)
+            self._after[self._at_break] = grown if rejected else max(grown, width)
+        # Away from a singularity cells grow in proportion to the distance, so keep up the trend.
+        trend = 1.0 if rejected or self._at_break else min(max(taken / self._previous, 1.0), 2.0)
+        growth = min(factor * trend, 6.0) if error > 1e-4 else 8.0
+        self._previous = taken if rejected else max(taken, width)
+        self._width = max(taken * growth, 0.0 if rejected or taken > 0.99 * width else width)
+        self.entries.append(end, cell)
+        self._at_break = self._breaks.advance(end)
+
+    def _search(
+        self, start: float, width: float
+    ) -> tuple[float, FloatArray, FloatArray, float, bool]:
+        """The end of a cell that is accurate, its solution, and whether it had to be narrowed."""
         finest = max(self._finest, 2e-13 * start)
-        if self._at_break:
-            width = min(width, self._after_break)
         end = min(start + max(width, finest), 1.7e308)
         end = self._breaks.first_sharp(end + 0.1 * (end - start)) or end
-        shrink, rejected = 0.6, False
+        failed: tuple[float, float] | None = None
         while True:
             self._steps += 1
             if self._steps > _MOST_STEPS:
@@ -73,24 +91,21 @@ class March:
                     "or use simulate()."
                 )
             cell, waiting, error = self._solve(start, end)
-            if error <= 1 or (end - start <= 1.5 * finest and error < math.inf):
-                break
-            if end - start <= 1.5 * finest:
+            width = end - start
+            if error <= 1 or (width <= 1.5 * finest and error < math.inf):
+                return end, cell, waiting, error, failed is not None
+            if width <= 1.5 * finest:
                 raise AccuracyError("The renewal equations overflow. Use simulate().")
-            if (stop := self._breaks.sharpest(end)) is None:
-                width = (end - start) * max(min(shrink, self._factor(error)), shrink**3)
-                shrink, rejected = max(shrink**2, 0.05), True
-            end = stop or start + max(width, finest)
-        taken, factor = end - start, self._factor(error) if error <= 1 else 1.5
-        if self._at_break and (rejected or taken > 0.99 * self._after_break):
-            self._after_break = taken * max(factor, 1.2)
-        # Away from a singularity cells grow in proportion to the distance, so keep up the trend.
-        trend = 1.0 if rejected or self._at_break else min(max(taken / self._previous, 1.0), 2.0)
-        growth = min(factor * trend, 6.0 if start < self.kernel.shortest or error > 1e-5 else 20.0)
-        self._width = max(taken * growth, width if taken < 0.99 * width else 0.0)
-        self._previous = max(taken, width)
-        self.entries.append(end, cell)
-        self._waiting, self._at_break = waiting, self._breaks.advance(end)
+            if (stop := self._breaks.sharpest(end)) is not None:
+                end = stop
+                continue
+            shrink = max(min(self._factor(error), 0.6), 0.2)
+            if failed and error < math.inf:
+                # At a singularity the error falls as a low power of the width: measure which.
+                power = math.log(failed[1] / error) / math.log(failed[0] / width)
+                shrink = min(shrink, (0.2 / error) ** (1 / max(power, 1.2)))
+                shrink = max(shrink, 1e-3 if self._at_break else 0.1)
+            failed, end = (width, error), start + max(width * shrink, finest)
 
     def _factor(self, error: float) -> float:
         return float(0.9 * max(error, 1e-30) ** (-1.3 / self.effort.order))
@@ -123,9 +138,8 @@ class March:
 
         # The balance is a difference, so it is used only where it stands clear of its rounding.
         stock = np.abs(self._waiting) + np.abs(waiting) + arrived
-        mended = (np.abs(mass + missed) > 1e-3 * stock) & (
-            held[-1, 0] < 0.99 * width * tables.chances
-        )
+        moved = np.abs(mass + missed)
+        mended = moved > 1e-5 * (stock + held[-1, 0] / width * (self._in @ moved)[kernel.sources])
         for _ in range(3):
             cell = solve(mended)
             own = cell[:, kernel.sources]
@@ -137,9 +151,9 @@ class March:
                 break
             mended |= wanting
 
-        ends = basis.at_ends @ cell
-        least = np.minimum((basis.at_nodes @ cell).min(axis=0), ends.min(axis=0)).clip(0)
-        allowed = self.effort.rtol * np.maximum(least, self._floors / width) + 1e-305
+        values = np.vstack([basis.at_ends, basis.at_nodes]) @ cell
+        allowed = self.effort.rtol * np.maximum(values.min(axis=0), self._floors / width) + 1e-305
+        allowed += min(4e-15 * start / width, 0.02) * np.ptp(values, axis=0)  # times are rounded
         errors = np.abs(cell[-2:]).sum(axis=0)
         if self._at_break:
             probed = self._in @ (flows[order] + (passed[order] * own).sum(axis=0))
@@ -161,12 +175,13 @@ class March:
         start, end, count, random = entries.end, float(bases[-1]), len(bases), kernel.random
         edges = np.append(entries.edges, end)
         pieces = overlaps(edges, entries.count, tables.tails, kernel.kinks, bases, offsets)
-        new = pieces.block == 2 * entries.count
-        past, present = pieces.only(~new), pieces.only(new)
+        present = pieces.only(pieces.block == 2 * entries.count)
         flows = np.zeros((count, len(kernel.sources)))
-        flows[:, :random] = past.convolve(entries, kernel.sources[:random], tables.densities, count)
-        past = past.only(past.query == count - 1)
-        waiting = past.convolve(entries, kernel.sources, tables.tails, count)[-1]
+        flows[:, :random] = pieces.convolve(
+            entries, kernel.sources[:random], tables.densities, count
+        )
+        at_end = pieces.only(slice(int(pieces.query.searchsorted(count - 1)), None))
+        waiting = at_end.convolve(entries, kernel.sources, tables.tails, count)[-1]
         held = present.operator(tables.tails, count)
         passed = np.zeros(held.shape)
         passed[..., :random] = present.operator(tables.densities, count)
@@ -176,7 +191,8 @@ class March:
             lags = offsets[:-1, None] - kernel.delays
             cell = (edges.searchsorted(start + lags, side="right") - 1).clip(0, entries.count - 1)
             cell[lags >= 0] = entries.count
-            x = ((start - edges[cell]) + lags) / (edges[cell + 1] - edges[cell])
+            x = (start - edges[cell]) - kernel.delays + offsets[:-1, None]
+            x /= edges[cell + 1] - edges[cell]
             terms = legendre(x.clip(0, 1), self.effort.order).transpose(1, 2, 0)
             terms *= (tables.chances[random:] * (start + lags >= 0))[..., None]
             earlier = entries.blocks[2 * cell * (lags < 0), :, kernel.sources[random:]]

@@ -11,6 +11,7 @@ import numpy as np
 
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.piecewise import Piecewise, overlaps, snapped
+from sojourn.solvers.renewal_decay import deserted
 from sojourn.solvers.renewal_kernel import Effort, Kernel
 from sojourn.solvers.renewal_march import March
 
@@ -51,8 +52,8 @@ class Earnings:
         sizes: FloatArray = self.pay * self.kernel.shortest + rings + self.lumps
         return sizes
 
-    def begun(self, times: FloatArray) -> FloatArray:
-        """1 where a state can have earned something by the time, and else 0."""
+    def possible(self, times: FloatArray, effort: Effort) -> FloatArray:
+        """1 where a state can contribute at the time; 0 where it is too soon or far too late."""
         soonest = np.where(self.pay > 0, 0.0, np.inf)
         for state, race in enumerate(self.kernel.races):
             ages = [race.deadline] if self.lumps[state] else []
@@ -60,7 +61,10 @@ class Earnings:
                 if self.amounts[edge] and clock.support()[0] < race.longest:
                     ages.append(clock.support()[0])
             soonest[state] = min([soonest[state], *ages])
-        return np.where(times[:, None] >= (self.kernel.earliest + soonest) * (1 - 1e-14), 1.0, 0.0)
+        able = times[:, None] >= (self.kernel.earliest + soonest) * (1 - 1e-14)
+        if not self.cumulative:
+            able &= ~deserted(self.kernel, self.kernel.tables(effort), times)
+        return np.where(able, 1.0, 0.0)
 
     def _rate(self, state: int, ages: FloatArray) -> FloatArray:
         race = self.kernel.races[state]
