@@ -33,7 +33,10 @@ def running_integral(
 
     The function gets ascending, distinct times. Panels are laid in log t, from 1e-300 to 1e300.
     """
-    edges = _edges(np.append(landmarks, ends), start, float(ends[-1]))
+    marks = np.append(landmarks, ends)
+    # Tiny times can be costly, so an integral from 0 goes down only as far as it has mass.
+    first = start or float(min(marks[marks > 0].min(), 1e-6 * ends[0], 1.0))
+    edges = _edges(marks, first, float(ends[-1]))
     table = _panels(function, edges[:-1], edges[1:])
     most = len(edges) + _MOST_SPLITS
     while table.shape[1] < most:
@@ -43,8 +46,13 @@ def running_integral(
         allowed = rtol * totals + 1e-290
         pending = np.append(0.0, np.cumsum(errors))[counts] > allowed
         if not pending.any():
-            if (start == 0 and values[0] > allowed[0] and ends[0] > 1e-200) or (
-                ends[-1] == np.inf and _at(function, high[-1:])[0] > allowed[-1] / high[-1] + 1e-305
+            left_out = 0.0 if start else _beyond(function, low[0])
+            if left_out > allowed[0] and low[0] > 1e-299:
+                lower = _edges(low[:1], low[0] * max(allowed[0] / left_out, 1e-30) / 10, low[0])
+                table = np.hstack([_panels(function, lower[:-1], lower[1:]), table])
+                continue
+            if left_out > allowed[0] or (
+                ends[-1] == np.inf and _beyond(function, high[-1]) > allowed[-1]
             ):
                 raise AccuracyError("An integral diverges, or has mass outside 1e-300 to 1e300.")
             return totals
@@ -62,6 +70,11 @@ def running_integral(
         f"An integral over time did not converge to {rtol:g} relative: what is integrated jumps "
         "or swings too often. Ask for a shorter horizon, or use simulate()."
     )
+
+
+def _beyond(function: Callable[[FloatArray], FloatArray], end: float) -> float:
+    """A bound on the integral past an end, for anything that fades as fast as a power of 0.01."""
+    return 100 * float(end) * float(function(np.array([end]))[0])
 
 
 def _at(function: Callable[[FloatArray], FloatArray], times: FloatArray) -> FloatArray:

@@ -13,6 +13,7 @@ from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.running import running_integral
 from sojourn.processes import Reward
 from sojourn.structures.block import Block
+from sojourn.structures.diagram_integral import Integral
 from sojourn.structures.diagram_process import DiagramProcess
 from sojourn.structures.diagram_rates import failure_rewards, rate
 from sojourn.structures.layout import Layout
@@ -31,9 +32,7 @@ def cumulative(
     marks = landmarks(process.leaves, float(times[-1]))
     if (later := times > 1e-280).any():
         _check_smooth(process.leaves, reward, marks, float(times[-1]), rtol)
-        totals[later] = running_integral(
-            partial(rate, units, reward), marks, 0.0, times[later], rtol
-        )
+        totals[later] = Integral(units, reward, 0.0, rtol).over(marks, 0.0, times[later])
     if (sooner := ~later & (times > 0)).any():
         totals[sooner] = times[sooner] * rate(units, reward, times[sooner])
     when, amounts = _sudden_failures(process.leaves, reward, float(times[-1]))
@@ -45,16 +44,13 @@ def discounted(process: DiagramProcess, reward: Reward, discount: float, rtol: f
     """The discounted total of a reward for time and failures."""
     if not discount and rate(process.units, reward, None)[0] > 0:
         return math.inf
-
-    def earning(times: FloatArray) -> FloatArray:
-        return rate(process.units, reward, times) * np.exp(-discount * times)
-
+    integral = Integral(process.units, reward, discount, rtol)
     total, start = 0.0, 0.0
     for stop in _DISCOUNT_SPAN / discount * np.arange(1, 16) if discount else [math.inf]:
         marks = np.append(landmarks(process.leaves, stop), 1 / discount if discount else 0.0)
         if not start:
             _check_smooth(process.leaves, reward, marks, min(stop, 1e300), rtol)
-        (part,) = running_integral(earning, marks, start, np.array([stop]), rtol)
+        (part,) = integral.over(marks, start, np.array([stop]))
         when, amounts = _sudden_failures(process.leaves, reward, stop)
         total += part + float((amounts * np.exp(-discount * when))[when > start].sum())
         # A rate that has not yet begun to matter may still do so later.
