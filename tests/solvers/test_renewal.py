@@ -212,3 +212,14 @@ def test_a_rhythm_that_outlasts_the_step_limit_is_refused(monkeypatch):
     monkeypatch.setattr(renewal_march, "_MOST_STEPS", 60)
     with pytest.raises(sj.AccuracyError, match=r"simulate\(\)"):
         alternating(Deterministic(1000), Exponential(1)).availability(1e9)
+
+
+def test_many_cycles_of_age_replacement_match_a_poisson_count():
+    # With a constant hazard, replacement at a fixed age changes nothing about failures.
+    replaced = T(0, 0, after=Deterministic(0.7), label="planned")
+    system = Diagram([replaced, T(0, 0, 0.05, failure=True)], [0])
+    t = np.array([0.7, 2.1, 30.05])
+    close(system.expected_failures(t), 0.05 * t)
+    k = np.arange(1, 50)[:, None]
+    planned = np.exp(-0.035 * k) * (1 + 0.05 * (t - 0.7 * k)) * (0.7 * k <= t + 1e-9)
+    close(system.expected_events("planned", t), planned.sum(axis=0))

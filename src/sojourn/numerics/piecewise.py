@@ -186,12 +186,12 @@ def tabulate(
             )
         width = high - low
         # The ends are probed too, as a steep flank can hide between one and its nearest node.
-        inset = np.where(low > 0, 2e-15 * high / width, 1e-6).clip(0, 1e-3)[:, None]
-        x = np.hstack([inset, 1 - 2e-15 * (high / width)[:, None].clip(0, 5e11)])
+        inset = np.where(low > 0, 2e-15 * high / width, 1e-6).clip(0, 4e-3)[:, None]
+        x = np.hstack([inset, 1 - 2e-15 * (high / width)[:, None].clip(0, 2e12)])
         points = np.hstack([np.tile(basis.nodes, (len(low), 1)), x]) * width[:, None]
         samples = function((low[:, None] + points).ravel()).T.reshape(*points.shape, -1)
         if not np.isfinite(samples).all():
-            raise AccuracyError("A rate overflows. Ask for an earlier time, or use simulate().")
+            raise AccuracyError("A rate is infinite. Ask for an earlier time, or use simulate().")
         cells = basis.fit @ samples[:, :-2]
         errors = np.abs(cells[:, -2:]).sum(axis=1)
         cells[:, -1] = 0.0
@@ -202,7 +202,7 @@ def tabulate(
         floor = np.maximum(np.minimum(negligible, 1e-12 * total), 1e-305)
         rounding = 2e-15 * (high / width * (low > 0))[:, None] * (most - least)
         fits = (errors <= rtol * least + rounding + 1e-305) | (errors * width[:, None] <= floor)
-        good = fits.all(axis=1) | (width <= 1e-13 * high) | (high < 1e-290)
+        good = fits.all(axis=1) | (width <= 1e-12 * high) | (high < 1e-290)
         lows.append(low[good])
         parts.append(cells[good])
         settled += width[good] @ cells[good, 0]

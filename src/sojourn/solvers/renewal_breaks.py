@@ -32,7 +32,10 @@ class Breaks:
                 moves = [(race.deadline, 0, race.atom)]
             else:
                 soonest = min(race.clocks[at].support()[0] for at in kernel.routes[source][target])
-                moves = [(age, 1, 1.0) for age in (0.0, *race.kinks) if age >= soonest]
+                ages = [age for age in (0.0, *race.kinks) if age >= soonest]
+                # A deadline cuts off a density that is about as faint as the chance of reaching it.
+                faint = min(30 * race.atom, 1.0) or 1.0
+                moves = [(age, 1, faint if age == race.deadline else 1.0) for age in ages]
             self._moves[source] += [
                 (int(Fraction(age) * self._unit), target, gain, chance)
                 for age, gain, chance in moves
@@ -40,17 +43,17 @@ class Breaks:
         # A faint atom still makes a tall peak where it passes through short stays.
         longest = max((r.typical for r in kernel.races if not r.endless), default=math.inf)
         self._faintest = 1e-8 * kernel.shortest / longest
-        # By time: the exact time, and each state's order of smoothness and weight there.
-        self._ahead: dict[float, tuple[int, dict[int, tuple[int, float]]]] = {}
+        # By time: the exact time, and the weight of each state and order of smoothness there.
+        self._ahead: dict[float, tuple[int, dict[tuple[int, int], float]]] = {}
         self._times: list[float] = []
-        self._spread(0, {int(kernel.numbers[o.states[0]]): (_ATOM, 1.0) for o in kernel.orbits})
+        self._spread(0, {(int(kernel.numbers[o.states[0]]), _ATOM): 1.0 for o in kernel.orbits})
 
     def first_sharp(self, before: float) -> float | None:
         """The first break before a time that is too sharp to try stepping over."""
         for time in self._times:
             if time >= before:
                 break
-            for order, weight in self._ahead[time][1].values():
+            for (_, order), weight in self._ahead[time][1].items():
                 if order <= 1 and weight > (self._faintest if order == _ATOM else 1e-5):
                     return time
         return None
@@ -59,7 +62,7 @@ class Breaks:
         """The break before a time that is likeliest to have spoiled a step."""
 
         def strength(time: float) -> float:
-            return max(weight * 0.03**order for order, weight in self._ahead[time][1].values())
+            return max(weight * 0.03**order for (_, order), weight in self._ahead[time][1].items())
 
         return max(
             self._times[: bisect.bisect_left(self._times, before)], key=strength, default=None
@@ -72,18 +75,16 @@ class Breaks:
             exact, marks = self._ahead.pop(passed := self._times.pop(0))
             if passed >= time * (1 - _SLACK):
                 self._spread(exact, marks)
-                sharpest = min(order for order, _ in marks.values())
-                found |= {
-                    (state, order) for state, (order, _) in marks.items() if order == sharpest
-                }
+                sharpest = min(order for _, order in marks)
+                found |= {mark for mark in marks if mark[1] == sharpest}
         return frozenset(found)
 
-    def _spread(self, exact: int, marks: dict[int, tuple[int, float]]) -> None:
-        waiting = sorted((order, -weight, state) for state, (order, weight) in marks.items())
+    def _spread(self, exact: int, marks: dict[tuple[int, int], float]) -> None:
+        waiting = sorted((order, -weight, state) for (state, order), weight in marks.items())
         heaviest: dict[int, float] = {}
         while waiting:
             order, weight, state = heapq.heappop(waiting)
-            if state in heaviest:
+            if -weight <= 30 * heaviest.get(state, 0.0):  # a sharper break hides this one
                 continue
             heaviest[state] = -weight
             for delay, target, gain, chance in self._moves[state]:
@@ -99,5 +100,4 @@ class Breaks:
         if time not in self._ahead:
             bisect.insort(self._times, time)
         marks = self._ahead.setdefault(time, (exact, {}))[1]
-        known, heaviest = marks.get(state, (order, weight))
-        marks[state] = min(known, order), max(heaviest, weight)
+        marks[state, order] = max(marks.get((state, order), 0.0), weight)

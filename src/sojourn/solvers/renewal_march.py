@@ -43,6 +43,7 @@ class March:
         self._out = (kernel.sources == np.arange(size)[:, None]).astype(np.float64)
         self._in = (kernel.targets == np.arange(size)[:, None]).astype(np.float64)
         self._random = np.arange(len(kernel.sources)) < kernel.random
+        self._repeats = set(kernel.delays[self.tables.chances[~self._random] > 0.5])
         starts = np.zeros(size)
         for orbit in kernel.orbits:
             starts[kernel.numbers[orbit.states[0]]] = orbit.chance
@@ -80,7 +81,7 @@ class March:
         """The end of a cell that is accurate, its solution, and whether it had to be narrowed."""
         finest = max(self._finest, 2e-13 * start)
         end = min(start + max(width, finest), 1.7e308)
-        end = self._breaks.first_sharp(end + 0.1 * (end - start)) or end
+        end = self._breaks.first_sharp(end + 0.1 * (end - start)) or self._aligned(start, end, 1.1)
         failed: tuple[float, float] | None = None
         while True:
             self._steps += 1
@@ -106,6 +107,20 @@ class March:
                 shrink = min(shrink, (0.2 / error) ** (1 / max(power, 1.2)))
                 shrink = max(shrink, 1e-3 if self._at_break else 0.1)
             failed, end = (width, error), start + max(width * shrink, finest)
+            end = self._aligned(start, end, min(0.9 / shrink, 1.5)) if end > start + finest else end
+
+    def _aligned(self, start: float, end: float, stretch: float) -> float:
+        """An end near the one proposed, if possible at an earlier edge that a deadline repeats.
+
+        A deadline hands on the small jumps between cells undamped. Inside later cells they would
+        pass for errors, and the mesh would grow finer with every cycle.
+        """
+        edges, width, best = self.entries.edges, end - start, start
+        for delay in self._repeats:
+            at = int(edges.searchsorted(start + stretch * width - delay, side="right")) - 1
+            if at > 0 and delay > width:
+                best = max(best, float(edges[at] + delay))
+        return best if best > start + 0.3 * width else end
 
     def _factor(self, error: float) -> float:
         return float(0.9 * max(error, 1e-30) ** (-1.3 / self.effort.order))
