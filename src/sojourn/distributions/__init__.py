@@ -1,5 +1,6 @@
 """Lifetimes and arrival processes."""
 
+from sojourn.distributions.approximation import PhaseTypeApproximation, approximate_phase_type
 from sojourn.distributions.arrivals import MarkovianArrivalProcess
 from sojourn.distributions.base import Distribution
 from sojourn.distributions.base import Scaled as Scaled
@@ -27,8 +28,10 @@ __all__ = [
     "Lognormal",
     "MarkovianArrivalProcess",
     "PhaseType",
+    "PhaseTypeApproximation",
     "Uniform",
     "Weibull",
+    "approximate_phase_type",
 ]
 
 # Every class that a model file may name.

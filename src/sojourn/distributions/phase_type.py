@@ -273,7 +273,8 @@ def from_rates(initial: FloatArray, rates: FloatArray, exits: FloatArray) -> Pha
 
 
 is_phase_type = fields.Rule(
-    "a phase-type distribution (Exponential, Erlang, PhaseType, or Gamma with a whole shape)",
+    "a phase-type distribution (Exponential, Erlang, PhaseType, Gamma with a whole shape, or the "
+    "stand-in for any other that approximate_phase_type(distribution, phases).distribution gives)",
     lambda value: (
         isinstance(value, Exponential | Erlang | PhaseType)
         or (isinstance(value, Gamma) and value.shape.is_integer())
