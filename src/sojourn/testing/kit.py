@@ -99,7 +99,7 @@ def check_solver(
             answered |= _check_on(subject, system, title, seed, findings)
     with findings.check("it answers something"):
         require(
-            answered or findings.failures,
+            answered,
             "it answered no question on any case, so nothing was checked. Pass systems=[...] "
             f"with systems whose {subject.process_type.__name__} it can solve",
         )

@@ -11,6 +11,7 @@ from scipy import special
 from sojourn.errors import SolverError
 from sojourn.numerics.arrays import BoolArray, FloatArray
 from sojourn.processes import Process
+from sojourn.processes.graph import StateGraph
 from sojourn.systems.simulation import Tally, _tally
 from sojourn.testing.findings import Findings, Inapplicable, require
 from sojourn.testing.probe import Measured, Probe, agree
@@ -39,7 +40,8 @@ def _simulate(process: Process, horizon: float, seed: tuple[int, ...]) -> _Runs:
     if sample is None:
         raise SolverError(f"Some histories over a horizon of {horizon:g} take too many steps.")
     log = sample.histories
-    plain = bool(((was_up(log) & ~log.up) == log.failure).all())
+    stops = np.count_nonzero(was_up(log) & ~log.up)
+    plain = bool(stops == np.count_nonzero(log.failure) and not log.up[log.failure].any())
     return _Runs(horizon, _tally(log, horizon, len(process.labels)), plain)
 
 
@@ -84,12 +86,12 @@ def _compare(
         _mean(value, tally.downtime / horizon, horizon, 1.0)
     with findings.check(f"expected_failures {title}"):
         counts = np.asarray(tally.failures.sum(axis=1), dtype=np.float64)
-        _mean(probe("expected_failures", times[1:])[position], counts, horizon)
+        _mean(probe("expected_failures", times[1:])[position], counts, horizon, _burst(process, counts, horizon))
     labels = list(process.labels)
     for label in labels[:4] if len(labels) > 1 else ():
         with findings.check(f"expected_events({label!r}) {title}"):
             counts = tally.events[:, [labels.index(label)]].toarray().ravel()
-            _mean(probe("expected_events", label, times[1:])[position], counts, horizon)
+            _mean(probe("expected_events", label, times[1:])[position], counts, horizon, _burst(process, counts, horizon))
 
 
 def _compare_outages(probe: Probe, scales: Scales, runs: _Runs, findings: Findings) -> None:
@@ -119,13 +121,20 @@ def _share(claimed: Measured, hits: BoolArray, where: str) -> None:
     _within(claimed, count / runs, float(low), float(high), runs, where)
 
 
-def _mean(claimed: Measured, values: FloatArray, horizon: float, most: float | None = None) -> None:
+def _burst(process: Process, counts: FloatArray, horizon: float) -> float:
+    """How many events a run too rare to have been seen might have."""
+    guess = (3 if np.count_nonzero(counts) >= 100 else 300) * (float(counts.max()) + 1)
+    if not isinstance(process, StateGraph):
+        return guess
+    fastest = np.bincount(process.sources, process.rates * (process.label_ids >= 0), 1).max()
+    return max(guess, float(fastest) * horizon)
+
+
+def _mean(claimed: Measured, values: FloatArray, horizon: float, most: float) -> None:
     """A Bernstein-type bound, with room above the mean for runs too rare to have been seen."""
     runs, mean = len(values), float(values.mean())
     spread = math.sqrt(2 * _SURPRISE * float(values.var()) / runs) + 1e-9 * mean
-    largest = float(values.max())
-    unseen = 3 * (largest + 1) if most is None else most
-    low, high = spread + _SURPRISE * largest / runs, spread + _SURPRISE * unseen / runs
+    low, high = (spread + _SURPRISE * end / runs for end in (float(values.max()), most))
     _within(claimed, mean, mean - low, mean + high, runs, f"over {horizon:.6g}")
 
 

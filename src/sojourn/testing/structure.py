@@ -111,7 +111,11 @@ def _check_log(log: Histories, process: Process, horizon: float) -> None:
     used = {labels[at] if at >= 0 else None for at in np.unique(log.label[log.failure]).tolist()}
     require(used <= set(process.causes), f"failures have the labels {used}, not all in causes")
     require(not (log.starts_up & log.starts_failed).any(), "a run starts both up and failed")
-    require(was_up(log)[log.failure].all(), "a run fails while it is down already")
+    # Several entries may tell of one instant, such as a part's failure and then the whole's.
+    fresh = (np.diff(log.run, prepend=-1) != 0) | (np.diff(log.time, prepend=-1) != 0)
+    instant = np.cumsum(fresh) - 1
+    exposed = np.bincount(instant, weights=was_up(log))[instant] > 0
+    require(exposed[log.failure].all(), "a run fails while it is down already")
 
 
 def was_up(log: Histories) -> BoolArray:

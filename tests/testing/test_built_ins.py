@@ -1,0 +1,46 @@
+"""Everything that comes with Sojourn passes the conformance kit."""
+
+import pytest
+from support import ROOT, custom, pumps
+
+import sojourn as sj
+from sojourn.registry import catalog
+from sojourn.testing import check_solver, check_system
+
+EXAMPLES = sorted(ROOT.glob("docs/examples/**/*.toml"))
+UNIT = sj.Component(lifetime=sj.Exponential(mean=900), repair=sj.Exponential(mean=100))
+DIAGRAMS = [sj.Series([UNIT, pumps()]), sj.KOutOfN(2, [UNIT] * 3)]
+
+AWKWARD = {
+    "stiff": pumps(n=8, k=3, failure_rate=1e-5, repair_rate=1),
+    "fast": pumps(failure_rate=1e9, repair_rate=1e10),
+    "never repaired": sj.ColdStandbySystem(failure_rates=[1e-3, 1, 1e3]),
+    "never fails": custom([(0, 1, 1.0), (1, 0, 2.0)], [0, 1], 0),
+    "starts down": custom([(0, 1, 1.0), (1, 0, 2.0)], [0], 1),
+    "clockwork": custom([(0, 1, sj.Deterministic(10)), (1, 0, sj.Deterministic(1))], [0], 0),
+    "rare endless outage": custom([(0, 1, 1.0), (1, 0, 1e2), (0, 2, 1e-7), (2, 0, 1e-7)], [0], 0),
+    "rare endless life": custom([(0, 1, 1.0), (1, 0, 1.0), (0, 2, 1e-12), (2, 1, 1e-14)], [0, 2], 0),
+    "rare burst": custom([(0, 1, 1e-6), (0, 2, 1.0), (1, 3, 1e3), (3, 1, 1e3)], [0, 1], 0),
+    "diagram": DIAGRAMS[0],
+}
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_examples(path):
+    result = check_system(sj.load(path))
+    assert "unavailability agrees with long runs" in result.passed
+    assert "round trip through a .toml file" in result.passed
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_systems_raise_no_false_alarm(name):
+    assert "unreliability agrees with long runs" in check_system(AWKWARD[name]).passed
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in catalog().solvers if name not in catalog().origins]
+)
+def test_solvers(name):
+    solver = catalog().solvers[name]
+    on_diagrams = solver.process_type is type(DIAGRAMS[0].process())
+    assert len(check_solver(solver, DIAGRAMS if on_diagrams else None).passed) > 5
