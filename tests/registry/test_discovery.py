@@ -128,7 +128,9 @@ def site(tmp_path_factory):
 
 
 def python(site, *arguments, **options):
-    return site.run("python", *arguments, PYTHONPATH=str(ROOT / "src"), **options)
+    # Each run is a fresh interpreter, which compiled files make twice as quick.
+    options |= {"PYTHONPATH": str(ROOT / "src"), "PYTHONDONTWRITEBYTECODE": ""}
+    return site.run("python", *arguments, **options)
 
 
 def script(site, text, *flags, **options):
@@ -207,7 +209,10 @@ def test_first_use_from_many_threads_while_warnings_are_errors(site):
     [
         ("", "import plug_good"),
         ("", "import plug_split.models"),
-        ("race", "threading.Thread(target=__import__, args=['plug_good']).start(); sys.began.wait()"),
+        (
+            "race",
+            "threading.Thread(target=__import__, args=['plug_good']).start(); sys.began.wait()",
+        ),
         ("pool", "pass"),
     ],
     ids=["imported first", "a part imported first", "imported by another thread", "starts workers"],
@@ -234,11 +239,15 @@ def test_the_off_switch(site):
 
 
 def test_the_command_lists_plugins(site, found):
-    text = "from sojourn.cli import main; main(['plugins']); print('@'); main(['plugins', '--json'])"
+    text = (
+        "from sojourn.cli import main; main(['plugins']); print('@'); main(['plugins', '--json'])"
+    )
     result = script(site, text)
     listing, data = result.stdout.split("\n@\n")
     assert "good, from plug-good 1.2: loaded\n  systems: Widget\n  solvers: by-hand\n" in listing
-    assert "exits, from plug-exits 1.2: skipped\n  importing plug_exits raised SystemExit" in listing
+    assert (
+        "exits, from plug-exits 1.2: skipped\n  importing plug_exits raised SystemExit" in listing
+    )
     assert json.loads(data) == {"disabled": False, "plugins": found["plugins"]}
     assert result.stderr == ""
 

@@ -19,7 +19,9 @@ AWKWARD = {
     "starts down": custom([(0, 1, 1.0), (1, 0, 2.0)], [0], 1),
     "clockwork": custom([(0, 1, sj.Deterministic(10)), (1, 0, sj.Deterministic(1))], [0], 0),
     "rare endless outage": custom([(0, 1, 1.0), (1, 0, 1e2), (0, 2, 1e-7), (2, 0, 1e-7)], [0], 0),
-    "rare endless life": custom([(0, 1, 1.0), (1, 0, 1.0), (0, 2, 1e-12), (2, 1, 1e-14)], [0, 2], 0),
+    "rare endless life": custom(
+        [(0, 1, 1.0), (1, 0, 1.0), (0, 2, 1e-12), (2, 1, 1e-14)], [0, 2], 0
+    ),
     "rare burst": custom([(0, 1, 1e-6), (0, 2, 1.0), (1, 3, 1e3), (3, 1, 1e3)], [0, 1], 0),
     "diagram": DIAGRAMS[0],
 }

@@ -168,7 +168,7 @@ class Noisy(Unit):
     ("system", "check", "why"),
     [
         (Approximate(), "mttf() agrees with process()", "own formula is 10.000001"),
-        (Cancelling(1e-15), "unreliability grows at the rate hazard * reliability", "slope"),
+        (Cancelling(), "unreliability(t) agrees with process()", "at 2.713e-09, Cancelling"),
         (ScalarOnly(), "reliability(t)", "TypeError"),
         (Forgetful(10), "round trip through a .toml file", "must keep its argument mean"),
         (Locked(), "the system pickles", "lock"),
@@ -241,7 +241,9 @@ def scribble(self, process, reward, rate):
 def test_a_right_solver_passes_with_its_refusals_listed():
     result = check_solver(Discounting())
     assert "the chain is stiff" in result.refusals["a stiff pair: discounted_cost(rate, costs)"]
-    assert failures(check_solver, Discounting(), allow_refusals=False).keys() == set(result.refusals)
+    assert failures(check_solver, Discounting(), allow_refusals=False).keys() == set(
+        result.refusals
+    )
 
 
 @pytest.mark.parametrize(

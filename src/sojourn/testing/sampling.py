@@ -86,12 +86,22 @@ def _compare(
         _mean(value, tally.downtime / horizon, horizon, 1.0)
     with findings.check(f"expected_failures {title}"):
         counts = np.asarray(tally.failures.sum(axis=1), dtype=np.float64)
-        _mean(probe("expected_failures", times[1:])[position], counts, horizon, _burst(process, counts, horizon))
+        _mean(
+            probe("expected_failures", times[1:])[position],
+            counts,
+            horizon,
+            _burst(process, counts, horizon),
+        )
     labels = list(process.labels)
     for label in labels[:4] if len(labels) > 1 else ():
         with findings.check(f"expected_events({label!r}) {title}"):
             counts = tally.events[:, [labels.index(label)]].toarray().ravel()
-            _mean(probe("expected_events", label, times[1:])[position], counts, horizon, _burst(process, counts, horizon))
+            _mean(
+                probe("expected_events", label, times[1:])[position],
+                counts,
+                horizon,
+                _burst(process, counts, horizon),
+            )
 
 
 def _compare_outages(probe: Probe, scales: Scales, runs: _Runs, findings: Findings) -> None:

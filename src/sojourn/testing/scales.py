@@ -116,7 +116,8 @@ class Scales:
 
     @property
     def ages(self) -> FloatArray:
-        return np.append(0.0, 2.713 * self.life * _SHARES)
+        # The earliest shows a small chance that was computed as 1 - x.
+        return np.asarray(2.713 * self.life * np.append([0.0, 1e-10], _SHARES))
 
     @property
     def downtimes(self) -> FloatArray:

@@ -1,0 +1,129 @@
+"""What a user writes, all of which must pass `mypy --strict`."""
+
+from collections.abc import Iterator, Sequence
+from typing import assert_type
+
+import attrs
+import numpy as np
+from scipy import stats
+
+import sojourn as sj
+from sojourn import fields
+from sojourn.testing import Conformance, check_solver, check_system
+
+
+@attrs.frozen(kw_only=True)
+class Spares(sj.NonRepairableSystem):
+    rates: tuple[float, ...] = attrs.field(
+        converter=fields.reals, validator=fields.each(fields.positive)
+    )
+    repair: sj.Distribution = attrs.field(
+        converter=sj.as_distribution, validator=sj.is_distribution
+    )
+    delay: sj.Distribution | None = attrs.field(default=None, converter=sj.optional_distribution)
+
+    def process(self) -> sj.SemiMarkovProcess:
+        moves = [sj.Transition(at, at + 1, rate=rate) for at, rate in enumerate(self.rates)]
+        moves.append(sj.Transition(len(moves), 0, after=self.repair))
+        return sj.SemiMarkovProcess.from_transitions(moves, range(len(self.rates)), 0)
+
+
+class Plain(sj.RepairableSystem):
+    def __init__(self, rate: float, repair: sj.DistributionLike) -> None:
+        fields.positive.check("rate", rate)
+        self.rate, self.repair = rate, sj.as_distribution(repair)
+
+    def process(self) -> sj.MarkovProcess:
+        return sj.MarkovProcess.from_matrix([[0, self.rate], [1, 0]], [True, False])
+
+    def mttf(self) -> float:
+        return 1 / self.rate
+
+
+class Steady(sj.Process):
+    @property
+    def states(self) -> Sequence[sj.State]:
+        return ["up"]
+
+    @property
+    def labels(self) -> Sequence[str]:
+        return []
+
+    def sample(self, horizon: float, runs: int, rng: np.random.Generator) -> sj.Histories:
+        up: sj.BoolArray = np.ones(runs, dtype=np.bool_)
+        none: sj.IntArray = np.zeros(0, dtype=np.int64)
+        return sj.Histories(
+            starts_up=up,
+            starts_failed=~up,
+            run=none,
+            time=np.zeros(0),
+            up=up[:0],
+            failure=up[:0],
+            label=none,
+        )
+
+
+class OnSteady(sj.Solver[Steady]):
+    name = "steady"
+    process_type = Steady
+
+    def offer(self, process: Steady, question: sj.Question) -> sj.Offer:
+        return sj.Offer(reason="nothing happens", accuracy=0, priority=50)
+
+    def reliability(self, process: Steady, times: sj.FloatArray) -> sj.FloatArray:
+        return np.ones_like(times)
+
+
+class OnChains(sj.Solver[sj.MarkovProcess]):
+    name = "chains"
+    process_type = sj.MarkovProcess
+
+    def offer(self, process: sj.MarkovProcess, question: sj.Question) -> sj.Refusal:
+        return sj.Refusal(f"{process.size} states")
+
+
+@sj.hookimpl
+def sojourn_solvers() -> list[sj.AnySolver]:
+    return [OnSteady(), OnChains()]
+
+
+@sj.hookimpl
+def sojourn_systems() -> Iterator[type[sj.System]]:
+    yield from (Spares, Plain)
+
+
+@sj.hookimpl
+def sojourn_distributions() -> list[type[sj.Distribution]]:
+    return [sj.Weibull]
+
+
+system = Spares(rates=np.array([0.1, 0.2]), repair=stats.gamma(2.0))
+Spares(rates=[1, 0.5], repair=stats.Normal(), delay=sj.Exponential(mean=2))
+sj.ColdStandbySystem(failure_rates=np.linspace(0.1, 0.2, 3), mttrs=(1, 2, 3))
+sj.Component(lifetime=stats.weibull_min(2.0, scale=10), repair=sj.Deterministic(1))
+sj.Transition("a", "b", after=stats.lognorm(1.0))
+
+assert_type(system.mttf(), float)
+assert_type(system.availability(), float)
+assert_type(system.reliability(10), float)
+assert_type(system.reliability(np.float64(10)), float)
+assert_type(system.reliability([10, 20.5]), sj.FloatArray)
+assert_type(system.reliability(range(3)), sj.FloatArray)
+assert_type(system.reliability(np.linspace(0, 1, 5)), sj.FloatArray)
+assert_type(system.availability(np.arange(5)), sj.FloatArray)
+assert_type(system.rocof([[1.0], [2.0]], cause="failure"), sj.FloatArray)
+assert_type(system.uptime_cdf(9, horizon=10), float)
+assert_type(system.uptime_cdf(9, horizon=[10, 20]), sj.FloatArray)
+assert_type(system.state_probabilities(), dict[sj.State, float])
+assert_type(system.repair.sf(1.0), float)
+assert_type(system.repair.sf([1.0]), sj.FloatArray)
+assert_type(system.simulate(10).availability().low, float)
+assert_type(attrs.evolve(system, rates=[1.0]), Spares)
+
+assert_type(system.with_solver(OnChains()), Spares)
+for solver in sojourn_solvers():
+    assert_type(system.with_solver(solver), Spares)
+assert_type(check_solver(OnChains(), [system]), Conformance)
+assert_type(check_system(system).passed, tuple[str, ...])
+with sj.registered(systems=[Spares, Plain], solvers=[OnSteady(), OnChains()]) as plugin:
+    assert_type(plugin.error, str | None)
