@@ -9,7 +9,7 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
-from typing import Self, SupportsIndex, TypeVar, cast, overload
+from typing import Self, SupportsIndex, cast, overload
 
 import attrs
 import numpy as np
@@ -21,14 +21,12 @@ from sojourn.numerics.arrays import FloatArray, Numbers, unwrap
 from sojourn.processes import Process, Reward, State
 from sojourn.processes.base import Memo
 from sojourn.processes.transition import as_state
-from sojourn.registry import solver_named
+from sojourn.registry import AnySolver, solver_named
 from sojourn.solvers import Solver
 from sojourn.systems.costs import Costs, as_rewards
 from sojourn.systems.estimates import Simulation
 from sojourn.systems.inquiry import DOWNTIME, UPTIME, Explanation, Inquiry, as_times
 from sojourn.systems.simulation import tally_runs
-
-_P = TypeVar("_P", bound=Process)
 
 _MEMO, _SOLVER = "_sojourn_memo", "_sojourn_solver"
 _MOST_RUNS = 100_000_000
@@ -294,7 +292,7 @@ class System(ABC):
             costs=self._own_costs(),
         )
 
-    def with_solver(self, solver: str | Solver[_P] | None) -> Self:
+    def with_solver(self, solver: str | AnySolver | None) -> Self:
         """An equal system that puts every question to one solver; None restores the choice."""
         if isinstance(solver, str):
             return self.with_solver(solver_named(solver))
