@@ -12,6 +12,8 @@ from sojourn.numerics.reduction import MOST_DENSE, SMALL, Reduction, dense_work
 
 # About a minute for each method, in the units of `dense_work`.
 _BUDGET = 6e10
+# A chain this long is narrow, which suits elimination and not sweeps.
+_DEEP = 150
 
 
 def stationary(chain: Chain) -> FloatArray:
@@ -29,8 +31,9 @@ def _sparse_stationary(chain: Chain) -> FloatArray:
     reduction.thin()
     size, edges = reduction.size, reduction.matrix.nnz
     # Sweeps get a short try first, and a long one only if elimination is out of reach.
-    short = min(dense_work(size) / 2, 3000.0 * edges, _BUDGET)
-    if size > SMALL and (weights := sweeps.stationary(reduction.matrix, short)) is not None:
+    short = min(dense_work(size) / 2, 8000.0 * edges, _BUDGET)
+    weights = sweeps.stationary(reduction.matrix, short, _DEEP) if size > SMALL else None
+    if weights is not None:
         return reduction.expand(weights)
     thinned = reduction.copy()
     if reduction.shrink(_BUDGET):
@@ -38,7 +41,7 @@ def _sparse_stationary(chain: Chain) -> FloatArray:
         if work < 8 * short or (weights := sweeps.stationary(thinned.matrix, work / 2)) is None:
             return reduction.finish()
         return thinned.expand(weights)
-    if short < _BUDGET and (weights := sweeps.stationary(thinned.matrix, _BUDGET)) is not None:
+    if (weights := sweeps.stationary(thinned.matrix, _BUDGET)) is not None:
         return thinned.expand(weights)
     raise AccuracyError(
         f"The chain of {chain.size:,} states mixes too slowly for iteration to prove ten digits, "

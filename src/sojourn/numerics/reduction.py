@@ -49,7 +49,7 @@ class Reduction:
         """Remove states while many can go at little cost, as in ladders, trees and strips."""
         while self.size > SMALL:
             fill = self._fill()
-            cheap = fill <= 24
+            cheap = fill <= 30
             if np.count_nonzero(cheap) < 0.5 * self.size:
                 return
             chosen = self._independent(fill, cheap)
@@ -96,7 +96,7 @@ class Reduction:
     def _fill(self) -> FloatArray:
         """The most edges that removing each state could add."""
         entering = np.bincount(self.matrix.indices, minlength=self.size)
-        return (entering - 1.0) * (np.diff(self.matrix.indptr) - 1.0)
+        return entering * np.diff(self.matrix.indptr).astype(np.float64)
 
     def _sources(self) -> IntArray:
         return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.matrix.indptr))

@@ -1,0 +1,79 @@
+"""Solving x = b + G x, for non-negative b and G, by BiCGSTAB with a proof afterwards.
+
+How x was found does not matter to the proof. If some positive z has z - G z ≥ c x, and the
+residual of x is at most ε x, both in every entry, then the error of x is at most ε z / c in every
+entry. The ratio z / x is about the number of sweeps that the chain takes to forget, so residuals
+are taken in extended precision, where there is any.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, bicgstab
+
+from sojourn.numerics.arrays import FloatArray
+
+WIDE: type[np.float64] = np.longdouble  # type: ignore[assignment]
+_ROUNDING = 4 * float(np.finfo(WIDE).eps)
+_WANTED, _ENOUGH = 5e-14, 5e-12
+_MOST_STEPS = 1000
+
+
+class Exhausted(Exception):
+    """Raised by a sweep that would go over its budget."""
+
+
+def solve(
+    sweep: Callable[[FloatArray], FloatArray], source: FloatArray, lower: FloatArray
+) -> FloatArray | None:
+    """x, or None if its accuracy cannot be proved. `sweep` applies G in its argument's precision.
+
+    `lower` is a positive lower bound on x. Call with floating-point warnings off.
+    """
+    found, previous, stalls = lower.astype(WIDE), np.inf, 0
+    memory = np.inf
+    with suppress(Exhausted):
+        while stalls < 3:
+            residual = ((source + sweep(found) - found) / found).astype(np.float64)
+            size = float(np.abs(residual).max()) + _ROUNDING
+            stalled = not size < previous / 2
+            if size < 1e-13 and memory == np.inf:
+                memory = _memory(sweep, found)
+                if not _ROUNDING * memory < _ENOUGH:
+                    break
+            if size * memory < (_ENOUGH if stalled else _WANTED):
+                return found.astype(np.float64)
+            previous, stalls = min(size, previous), stalls + stalled
+            step = size * _relative_solution(sweep, found, residual / size, 1e-7)
+            if not np.isfinite(step).all():
+                break
+            found = np.maximum(found + found * step, lower / 2)
+    return None
+
+
+def _memory(sweep: Callable[[FloatArray], FloatArray], found: FloatArray) -> float:
+    """The largest z / (c x), or NaN if no z is found."""
+    ratios, missing = np.zeros(len(found)), np.ones(len(found))
+    for _ in range(3):
+        ratios += _relative_solution(sweep, found, missing, 0.1 / np.sqrt(len(found)))
+        missing = 1 - (ratios - sweep(ratios * found) / found).astype(np.float64)
+        if missing.max() < 0.5 and ratios.min() > 0:
+            return float(ratios.max() / (1 - missing.max()))
+    return np.nan
+
+
+def _relative_solution(
+    sweep: Callable[[FloatArray], FloatArray], scale: FloatArray, right: FloatArray, rtol: float
+) -> FloatArray:
+    """Roughly solve y = right + G y in units of `scale`, so that tiny entries count in full."""
+    unit = (scale * (1e30 / scale.max())).astype(np.float64)
+    operator = LinearOperator(
+        (len(unit), len(unit)), matvec=lambda y: y - sweep(y * unit) / unit, dtype=np.float64
+    )
+    # A start of zero breaks down when `right` is concentrated on a few states.
+    start = 1e-3 * np.random.default_rng(0).random(len(unit))
+    solution, _ = bicgstab(operator, right, start, rtol=rtol, maxiter=_MOST_STEPS)
+    return np.asarray(solution, dtype=np.float64)
