@@ -12,8 +12,6 @@ from sojourn.numerics.reduction import MOST_DENSE, SMALL, Reduction, dense_work
 
 # About a minute for each method, in the units of `dense_work`.
 _BUDGET = 6e10
-# A chain this long is narrow, which suits elimination and not sweeps.
-_DEEP = 150
 
 
 def stationary(chain: Chain) -> FloatArray:
@@ -32,7 +30,9 @@ def _sparse_stationary(chain: Chain) -> FloatArray:
     size, edges = reduction.size, reduction.matrix.nnz
     # Sweeps get a short try first, and a long one only if elimination is out of reach.
     short = min(dense_work(size) / 2, 8000.0 * edges, _BUDGET)
-    weights = sweeps.stationary(reduction.matrix, short, _DEEP) if size > SMALL else None
+    # A long and narrow chain suits elimination, and not sweeps.
+    deepest = max(150, size / 60)
+    weights = sweeps.stationary(reduction.matrix, short, deepest) if size > SMALL else None
     if weights is not None:
         return reduction.expand(weights)
     thinned = reduction.copy()

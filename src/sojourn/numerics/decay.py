@@ -10,6 +10,7 @@ import math
 
 import attrs
 import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
 
 from sojourn.errors import AccuracyError
 from sojourn.numerics import balance
@@ -70,6 +71,8 @@ def final_rate(chain: Chain, exits: FloatArray) -> float:
     inside = member_of[chain.sources] == member_of[chain.targets]
     exits = exits + sum_by(chain.sources[~inside], chain.rates[~inside], chain.size)
     chain = Chain(chain.size, chain.sources[inside], chain.targets[inside], chain.rates[inside])
+    if (np.abs(chain.sources - chain.targets) == 1).all() and count < chain.size:
+        return _ladder_rate(chain, exits)
     shifts, start, best = np.zeros(count), np.ones(chain.size), math.inf
     for _ in range(60):
         least, most = np.full(count, math.inf), np.zeros(count)
@@ -95,3 +98,27 @@ def final_rate(chain: Chain, exits: FloatArray) -> float:
     raise AccuracyError(
         "The bounds on the final hazard rate did not meet. Ask for the hazard at a finite time."
     )
+
+
+def _ladder_rate(chain: Chain, exits: FloatArray) -> float:
+    """`final_rate` for steps of one state, where inverse iteration would crawl or underflow.
+
+    Made symmetric, the generator has a bidiagonal Cholesky factor that needs no subtraction, and
+    bisection finds the least singular value of such a matrix with a small relative error.
+    """
+    size, rising = chain.size, chain.targets > chain.sources
+    forward = sum_by(chain.sources[rising], chain.rates[rising], size)
+    backward = sum_by(chain.sources[~rising], chain.rates[~rising], size)
+    pivots, escape = [], 0.0  # the chance that a step back leads out and not on
+    for on, back, out in zip(forward.tolist(), backward.tolist(), exits.tolist(), strict=True):
+        leaving = out + back * escape
+        if not on + leaving:
+            return 0.0
+        pivots.append(on + leaving)
+        escape = leaving / pivots[-1]
+    entries = np.empty(2 * size - 1)
+    entries[::2], entries[1::2] = pivots, (forward / pivots)[:-1] * backward[1:]
+    (least,) = eigvalsh_tridiagonal(
+        np.zeros(2 * size), np.sqrt(entries), select="i", select_range=(size, size), tol=1e-300
+    )
+    return float(least) ** 2

@@ -69,7 +69,7 @@ def _relative_solution(
     sweep: Callable[[FloatArray], FloatArray], scale: FloatArray, right: FloatArray, rtol: float
 ) -> FloatArray:
     """Roughly solve y = right + G y in units of `scale`, so that tiny entries count in full."""
-    unit = (scale * (1e30 / scale.max())).astype(np.float64)
+    unit = (scale * (1e100 / scale.max())).astype(np.float64)
     operator = LinearOperator(
         (len(unit), len(unit)), matvec=lambda y: y - sweep(y * unit) / unit, dtype=np.float64
     )

@@ -31,8 +31,9 @@ _MOST_HUBS = 64
 _MOST_LAYERS = 1000
 _MOST_CELLS = 20_000_000
 _REVIEW = 24
-# Seeded everywhere, so that a trap beyond a stretch that underflows still shows itself.
-_TRACE = 1e-300
+# What leaves each hub, and a trace that is seeded everywhere, so that a trap beyond a stretch that
+# underflows still shows itself. Their ratio is below the range of double precision.
+_SOURCE, _TRACE = 1e100, 1e-260
 
 
 def stationary(matrix: Rates, budget: float, deepest: float = math.inf) -> FloatArray | None:
@@ -130,7 +131,7 @@ class _Series:
         hubs, previous, reviewed = self._hubs, math.inf, math.inf
         pace = self._pace * (1 + hubs) / 2
         with np.errstate(all="ignore"):
-            self._first[:hubs] = np.diag(1 / self._totals[:hubs, 0])
+            self._first[:hubs] = np.diag(_SOURCE / self._totals[:hubs, 0])
             self._first = self._term = _sweep(self._blocks, self._totals, self._first)
             self._first[:hubs] = 0.0
             self._first[hubs:] += np.maximum(_TRACE / self._totals[hubs:], 1e-307)
@@ -196,13 +197,11 @@ class _Series:
         """The stationary vector; None if some hub is reached by no more than the seeded trace."""
         hubs, times = self._hubs, self._sum
         with np.errstate(all="ignore"):
-            times[:hubs] = np.diag(1 / self._totals[:hubs, 0])
+            times[:hubs] = np.diag(_SOURCE / self._totals[:hubs, 0])
             between = np.asarray(self._into_hubs @ times).T
-            if csgraph.connected_components(between > 1e-270, connection="strong")[0] > 1:
+            if csgraph.connected_components(between > 1e-205, connection="strong")[0] > 1:
                 return None
             weights = np.empty(len(times))
             weights[self._order] = times @ elimination.stationary(between)
             weights /= weights.sum()
-            # What the trace alone accounts for has underflowed.
-            weights[self._order[times.max(axis=1) * self._totals[:, 0] < 1e-288]] = 0.0
         return weights if np.isfinite(weights).all() else None

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import attrs
@@ -76,6 +77,10 @@ class _Tail:
     slack: float
     doubt: float
 
+    def governs(self, mean: float) -> bool:
+        """Whether the ticks before `tick` count for nothing, even given no exit."""
+        return tick_range(mean * (1 - self.loss), _SPREADS[-1])[0] > self.tick
+
     def exponent(self, mean: float) -> float:
         """Minus the log of the share still to move, after a Poisson number of ticks."""
         return self.loss * mean + self.tick * math.log1p(-self.loss) if self.loss else 0.0
@@ -135,8 +140,23 @@ class Transient:
         leaving = exits > 0
         after = (onward[leaving] / exits[leaving, None]).max(axis=0, initial=0.0)
         self._largest = np.maximum(rewards.max(axis=0), after).tolist()
-        self._lock = threading.Lock()
+        self._lock, self._whole = threading.Lock(), True
         self._forget()
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """One thread at a time; and an interrupt must not leave half a step behind."""
+        with self._lock:
+            if not self._whole:
+                self._walk.restart()
+                self._forget()
+            self._whole = False
+            try:
+                yield
+            except AccuracyError:
+                self._whole = True
+                raise
+            self._whole = True
 
     def _forget(self) -> None:
         self._values = np.empty((self._count, 256))
@@ -148,7 +168,7 @@ class Transient:
         self, column: int, times: FloatArray, budget: float, *, cumulative: bool = False
     ) -> FloatArray:
         """One reward at each of the ascending finite times, or its integral up to each."""
-        with self._lock:
+        with self._guarded():
             allowance = Allowance(self._walk, budget)
             # The latest goes first, so that a refusal does not wait for the others.
             values = [self._at(column, t, cumulative, allowance) for t in times[::-1].tolist()]
@@ -156,13 +176,12 @@ class Transient:
 
     def settled_rate(self, time: float, budget: float) -> float | None:
         """The exit rate, if all but an underflow of what survives to `time` has settled."""
-        with self._lock:
+        with self._guarded():
             walk, allowance = self._walk, Allowance(self._walk, budget)
             while walk.ticks < (ticks := time * walk.speed):
                 tail = self._tail
                 if tail and tail.loss and tail.slack <= FLOOR * walk.mass:
-                    first, _ = tick_range(ticks * (1 - tail.loss), _SPREADS[-1])
-                    return tail.loss * walk.speed if first > tail.tick else None
+                    return tail.loss * walk.speed if tail.governs(ticks) else None
                 if not walk.mass:
                     break
                 allowance.check(ticks, time)
@@ -176,8 +195,7 @@ class Transient:
             while (last := tick_range(time * walk.speed, spread)[1]) >= walk.ticks:
                 if tail := self._tail:
                     value = self._mixed(column, time, cumulative, spread)
-                    power = tail.exponent(time * walk.speed)
-                    power = min(max(power, 0.0), 1e3)
+                    power = min(max(tail.exponent(time * walk.speed), 0.0), 1e3)
                     moving = abs(tail.start[column] - tail.end[column]) * math.exp(-power)
                     drift = 0.0 if cumulative else moving * power * tail.doubt
                     if tail.slack * largest + drift / 10 <= _SLACK * value + FLOOR * largest:
@@ -194,7 +212,7 @@ class Transient:
         """The values by tick, weighted by the chances of the number of ticks by `time`."""
         speed, tail, known = self._walk.speed, self._tail, self._values[column, : self._walk.ticks]
         mean = time * speed
-        if tail and tick_range(mean, _SPREADS[-1])[0] > len(known):
+        if tail and tail.governs(mean) and mean > len(known):
             if cumulative:
                 return float(known[: tail.tick].sum()) / speed + tail.earned(column, time, speed)
             return tail.instant(column, mean)

@@ -18,8 +18,10 @@ _LONGEST_BLOCK = 64
 
 def tick_range(mean: float, spread: float) -> tuple[float, float]:
     """Poisson counts outside these have a chance below exp(-spread² / 2) on each side."""
-    if mean == math.inf:
+    if mean in (0.0, math.inf):
         return mean, mean
+    if mean < 0.2:  # n or more have a chance below mean ** n
+        return 0.0, spread**2 / (-2 * math.log(mean)) + 1
     reach = spread * math.sqrt(mean)
     return max(mean - reach, 0.0), mean + reach + spread**2 / 3
 
@@ -68,17 +70,19 @@ class Walk:
         fed = np.repeat(lowest, np.diff(rates.indptr))
         np.minimum.at(lowest, rates.indices, fed)
         np.maximum.at(highest, rates.indices, fed)
+        self._ladder = bool((highest - lowest <= 2).all())  # diagonals then step twice as fast
         self._lowest = np.minimum.accumulate(lowest[::-1])[::-1]
         self._highest = np.maximum.accumulate(highest)
         self.speed = self.work = 0.0
-        self._restart()
-        self._prepare()
+        self.restart()
 
-    def _restart(self) -> None:
+    def restart(self) -> None:
+        """Go back to tick 0."""
         self.ticks, self.mass, self.change = 0, 1.0, 1.0
         self.shape = self._initial.copy()
         self._states = slice(0, 0)
         self._held = 0, int(np.flatnonzero(self.shape)[-1])
+        self._prepare()
 
     def _reach(self, ticks: int) -> slice:
         low, high = self._held
@@ -101,12 +105,12 @@ class Walk:
         if 1.04 * fastest > self.speed:
             self.speed = 1.05 * min(1.5 * fastest, float(self._totals.max()) or 1.0)
             if self.ticks:
-                self._restart()
-                self._prepare()
+                self.restart()
                 return
         staying = sparse.diags_array((self.speed - self._totals[states]) / self.speed, format="csr")
-        self._step = self._rates[states, states] / self.speed + staying
-        self.pace = self._step.nnz + 3.0 * (states.stop - states.start) + 5e3
+        step = self._rates[states, states] / self.speed + staying
+        self._step = step.todia() if self._ladder else step
+        self.pace = step.nnz + 3.0 * (states.stop - states.start) + 5e3
         self.work += 20 * self.pace
 
     def advance(self) -> Block:

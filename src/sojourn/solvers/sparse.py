@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Hashable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,6 +23,8 @@ from sojourn.solvers.dense import DenseSolver, working_size
 _WORTHWHILE = 300
 _DENSE = DenseSolver()
 _WORKING, _FAILED, _DENSITY = range(3)
+
+_Course: TypeAlias = tuple[float, float, Transient | None]
 
 _REASONS = {
     True: "sweeps with a proved error bound, or else elimination without subtraction, suit a "
@@ -72,19 +76,19 @@ class SparseSolver(ChainSolver):
         cumulative: bool,
     ) -> FloatArray:
         key = reward.uptime, reward.downtime, (*reward.events.items(),), (*reward.failures.items(),)
-        fixed, share, moving = process.cached(
-            (type(self), "rewards", key),
-            lambda: self._split(process, process.reward_rates(reward)),
-        )
+        # A pass holds copies of the matrix, so only that of the latest reward is kept.
+        latest: dict[Hashable, _Course] = process.cached((type(self), "rewards"), dict)
+        if (course := latest.get(key)) is None:
+            latest.clear()
+            course = latest[key] = self._split(process, process.reward_rates(reward))
+        fixed, share, moving = course
         with np.errstate(over="ignore"):
             values = fixed * (times if cumulative else np.ones(len(times)))
             if moving:
                 values += share * moving.at(0, times, budget, cumulative=cumulative)
         return values
 
-    def _split(
-        self, process: MarkovProcess, rates: FloatArray
-    ) -> tuple[float, float, Transient | None]:
+    def _split(self, process: MarkovProcess, rates: FloatArray) -> _Course:
         """The reward of starts where it never changes, the chance of the others, and theirs."""
         chain, moving = process._chain, self._reachable(process)
         count, member_of = chain.classes
@@ -92,6 +96,7 @@ class SparseSolver(ChainSolver):
         typical[member_of] = rates
         if (rates != typical[member_of])[final].any():
             earned = rates[moving, None]
+            owner = weakref.proxy(process)  # a cycle would keep a large model from being freed
             return (
                 0.0,
                 1.0,
@@ -101,7 +106,7 @@ class SparseSolver(ChainSolver):
                     process.initial[moving],
                     earned,
                     np.zeros_like(earned),
-                    lambda: self._limit(process)[moving],
+                    lambda: self._limit(owner)[moving],
                 ),
             )
         # Entering a class of constant reward is an exit, which lets a slow drain be extrapolated.
@@ -151,10 +156,10 @@ class SparseSolver(ChainSolver):
             lambda: _DENSE.unreliability(process, times),
         )
 
-    def _life(self, process: MarkovProcess) -> tuple[float, float, Transient | None]:
+    def _life(self, process: MarkovProcess) -> _Course:
         """The chances of a start that cannot fail and of one that can, and the latter's course."""
 
-        def build() -> tuple[float, float, Transient | None]:
+        def build() -> _Course:
             first = process._first_failure
             life = first.absorption
             if not first.working:
@@ -234,6 +239,6 @@ def _or_dense(
     if isinstance(_DENSE.offer(process, question), Refusal):
         return step(transient.BUDGET)
     try:
-        return step(min(2e8 + working_size(process, question) ** 3, transient.BUDGET))
+        return step(min(2e7 + 2 * working_size(process, question) ** 3, transient.BUDGET))
     except AccuracyError:
         return square()
