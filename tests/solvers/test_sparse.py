@@ -5,11 +5,11 @@ from functools import reduce
 import numpy as np
 import pytest
 from scipy import sparse
+from support import close, public_file
 
 import sojourn as sj
 from sojourn.numerics import balance, sweeps
 from sojourn.numerics.reduction import Reduction
-from support import close, public_file
 
 
 def ladder(size, forward, backward):

@@ -7,12 +7,12 @@ import mpmath as mp
 import numpy as np
 import pytest
 from scipy import sparse, special, stats
+from support import close, custom, random_arrivals, random_phase_type
 
 import sojourn as sj
 from sojourn.numerics import transient
 from sojourn.numerics.uniformisation import Walk
 from sojourn.solvers import sparse as solver
-from support import close, custom, random_arrivals, random_phase_type
 
 TIMED = ["availability", "mean_unavailability", "expected_failures"]
 TIMED += ["reliability", "unreliability", "hazard"]

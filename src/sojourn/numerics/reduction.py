@@ -96,7 +96,7 @@ class Reduction:
     def _fill(self) -> FloatArray:
         """The most edges that removing each state could add."""
         entering = np.bincount(self.matrix.indices, minlength=self.size)
-        return entering * np.diff(self.matrix.indptr).astype(np.float64)
+        return (entering * np.diff(self.matrix.indptr)).astype(np.float64)
 
     def _sources(self) -> IntArray:
         return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.matrix.indptr))
