@@ -28,6 +28,7 @@ def running_integral(
     start: float,
     ends: FloatArray,
     rtol: float,
+    atol: float = 0.0,
 ) -> FloatArray:
     """The integrals of a function, never negative, from `start` to each of the ascending `ends`.
 
@@ -43,7 +44,7 @@ def running_integral(
         low, high, values, errors = table = table[:, np.argsort(table[0])]
         counts = np.searchsorted(high, ends, side="right")
         totals = np.append(0.0, np.cumsum(values))[counts]
-        allowed = rtol * totals + 1e-290
+        allowed = rtol * totals + atol + 1e-290
         pending = np.append(0.0, np.cumsum(errors))[counts] > allowed
         if not pending.any():
             left_out = 0.0 if start else _beyond(function, low[0])

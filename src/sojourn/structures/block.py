@@ -17,6 +17,8 @@ from sojourn.structures.probed_traits import ProbedTraits
 from sojourn.structures.traits import Traits
 from sojourn.systems.inquiry import DOWNTIME, UPTIME
 
+AT_ONCE = 1e-80  # a time too short for a second transition
+
 
 class Block:
     """A process and its picked solver. Blocks with equal keys behave alike, and are equal."""
@@ -47,17 +49,21 @@ class Block:
 
     def offer(self, question: Question) -> Offer:
         """The offer that the block takes up. Raises `SolverError` if it has none."""
+        if question == "instant" and self._has_one_life:
+            return self.offer("reliability")
+        return self._choice(question)[1]
+
+    def _choice(self, question: Question) -> tuple[Solver[Process], Offer]:
         if self._catalog is not (registered := catalog()):
             self._catalog, self._chosen, self._known = registered, {}, {}
         if question not in self._chosen:
             wording = _WORDING.get(question, question)
             self._chosen[question] = choose(self.process, question, wording, self.picked)
-        return self._chosen[question][1]
+        return self._chosen[question]
 
     def ask(self, question: Question, *arguments: object) -> FloatArray:
         """The answer, as a vector even if it is one number."""
-        self.offer(question)
-        solver = self._chosen[question][0]
+        solver, _ = self._choice(question)
         answer = ask(solver, question, self.process, *arguments)
         values = np.array(answer, dtype=np.float64, ndmin=1)
         if math.isnan(values.sum()):
@@ -70,11 +76,49 @@ class Block:
     def rate(self, reward: Reward, times: FloatArray | None) -> FloatArray:
         """Reward per unit of time at each time, or in the long run."""
         if times is not None:
+            if self._has_one_life or (
+                times[-1] <= AT_ONCE and not reward.events and self._is_plain
+            ):
+                return self._in_first_life(reward, times)
             return self.ask("instant", reward, times)
         key = reward.uptime, reward.downtime, (*reward.events.items(),), (*reward.failures.items(),)
         if key not in self._known:
             self._known[key] = self.ask("long_run", reward)
         return self._known[key]
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Whether it is semi-Markov, and up until its first failure, with one way to fail."""
+        process, traits = self.process, self.traits
+        return (
+            isinstance(process, SemiMarkovProcess)
+            and isinstance(traits, Traits)
+            and self.picked is None
+            and len(process.causes) == 1
+            and not (traits.has_planned_stops or traits.has_instant_failures)
+            and not process.initial[~process.up].any()
+        )
+
+    @cached_property
+    def _has_one_life(self) -> bool:
+        """Whether its life, which often has a closed form, gives every figure at a time."""
+        process = self.process
+        return (
+            isinstance(process, SemiMarkovProcess)
+            and bool(((process.label_ids >= 0) == process.failures).all())
+            and self._is_plain
+            and self.traits.is_never_repaired
+        )
+
+    def _in_first_life(self, reward: Reward, times: FloatArray) -> FloatArray:
+        alive, (cause,) = self.ask("reliability", times), self.process.causes
+        total = reward.uptime * alive
+        if reward.downtime:
+            total += reward.downtime * self.ask("unreliability", times)
+        amount = reward.failures.get(cause, 0.0) + reward.events.get(cause, 0.0)
+        if amount and (left := alive > 0).any():
+            total[left] += amount * alive[left] * self.ask("hazard", times[left])
+        return total
 
     def chances(self, times: FloatArray | None) -> tuple[FloatArray, FloatArray]:
         """Availability and unavailability."""

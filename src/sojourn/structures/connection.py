@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import attrs
 import numpy as np
@@ -65,8 +65,23 @@ class Connection(Gate):
         """The input at each level of the decision diagram."""
         return np.array([*dict.fromkeys([*(at for _, _, at in self._useful), *range(self.n)])])
 
-    @cached_property
+    @property
     def decisions(self) -> DecisionDiagram:
+        known = vars(self)
+        if "_decisions" not in known:
+            self._check(known.get("_needed", 0))  # a refusal is not worked out twice
+            known["_decisions"] = self._built()
+        return cast("DecisionDiagram", known["_decisions"])
+
+    def _check(self, nodes: int) -> None:
+        vars(self)["_needed"] = nodes
+        check_room(
+            nodes,
+            "The network's decision diagram would have about {} nodes, or more",
+            "Nest its series and parallel parts as blocks, or use simulate().",
+        )
+
+    def _built(self) -> DecisionDiagram:
         """Inputs are decided in turn. All that matters of the past is which nodes reach which."""
         arcs_of: dict[int, list[tuple[int, int]]] = {at: [] for at in self.order.tolist()}
         for tail, head, at in self._useful:
@@ -84,11 +99,7 @@ class Connection(Gate):
             level, states = _decide([(it[0], it[1] + new) for it in states], met, arcs, nodes)
             levels.append(level)
             count += len(states)
-            check_room(
-                count + len(states) * min(self.n - number - 1, _LOOK_AHEAD),
-                "The network's decision diagram would have about {} nodes, or more",
-                "Nest its series and parallel parts as blocks, or use simulate().",
-            )
+            self._check(count + len(states) * min(self.n - number - 1, _LOOK_AHEAD))
         return DecisionDiagram.reduced(levels, TRUE + 1)
 
     def chances(self, up: FloatArray, down: FloatArray) -> tuple[FloatArray, FloatArray]:

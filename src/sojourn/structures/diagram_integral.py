@@ -20,7 +20,7 @@ from sojourn.structures.diagram_rates import rate
 from sojourn.structures.layout import Layout
 
 _FLOORS = (1e-13, 1e-28, 1e-90)
-_EXACT = 1e-9
+EXACT = 1e-9  # an offer at least this accurate is taken to be cheap at any time
 
 
 class _Floored(Block):
@@ -45,29 +45,38 @@ class Integral:
     discount: float
     rtol: float
 
-    def over(self, marks: FloatArray, start: float, ends: FloatArray) -> FloatArray:
-        """From `start` to each of the ascending `ends`."""
-        rough = [it for it in self.layout.distinct if it.offer("instant").accuracy > _EXACT]
+    @property
+    def rough(self) -> list[Block]:
+        """The blocks that are solved approximately."""
+        return [it for it in self.layout.distinct if it.offer("instant").accuracy > EXACT]
+
+    def over(
+        self, marks: FloatArray, start: float, ends: FloatArray, earlier: float = 0.0
+    ) -> FloatArray:
+        """From `start` to each of the ascending `ends`. Errors are judged with `earlier` added."""
+        rough = self.rough
         totals, left = np.empty(len(ends)), np.arange(len(ends))
         for floor in _FLOORS if rough and ends[-1] < math.inf else ():
             span = float(ends[left[-1]])
             once, twice = (
-                self._of(self._floored(rough, each, span), marks, start, ends[left])
+                self._of(self._floored(rough, each, span), marks, start, ends[left], earlier)
                 for each in (floor, 2 * floor)
             )
             totals[left] = once
-            left = left[np.abs(twice - once) > 2 * self.rtol * once]
+            left = left[np.abs(twice - once) > 2 * self.rtol * (once + earlier)]
             if not len(left):
                 return totals
-        totals[left] = self._of(self.layout, marks, start, ends[left])
+        totals[left] = self._of(self.layout, marks, start, ends[left], earlier)
         return totals
 
     def _floored(self, rough: list[Block], floor: float, span: float) -> Layout:
         raised: dict[Block, Block] = {block: _Floored(block, floor, span) for block in rough}
         return attrs.evolve(self.layout, blocks=tuple(raised.get(b, b) for b in self.layout.blocks))
 
-    def _of(self, layout: Layout, marks: FloatArray, start: float, ends: FloatArray) -> FloatArray:
+    def _of(
+        self, layout: Layout, marks: FloatArray, start: float, ends: FloatArray, earlier: float
+    ) -> FloatArray:
         def earning(times: FloatArray) -> FloatArray:
             return rate(layout, self.reward, times) * np.exp(-self.discount * times)
 
-        return running_integral(earning, marks, start, ends, self.rtol)
+        return running_integral(earning, marks, start, ends, self.rtol, self.rtol * earlier)

@@ -11,6 +11,7 @@ from sojourn.errors import AccuracyError, SolverError
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.running import running_integral
 from sojourn.structures.block import Block
+from sojourn.structures.diagram_integral import EXACT
 from sojourn.structures.diagram_process import DiagramProcess
 from sojourn.structures.diagram_rates import check_stops, with_limits
 from sojourn.structures.diagram_totals import landmarks
@@ -129,17 +130,19 @@ def mttf(process: DiagramProcess, rtol: float) -> float:
     surviving = partial(reliability, parts)
     # Reliability never rises, so a coarse grid shows where the integral can start and stop.
     marks = landmarks(process.leaves, 0.0)
-    grid = float(np.median(marks) if len(marks) else 1.0) * 4.0 ** np.arange(-8, 5)
+    grid = float(np.median(marks) if len(marks) else 1.0) * 4.0 ** np.arange(-8, 1)
     values = surviving(grid)
     while values[0] < at_first / 2 and grid[0] > 1e-270:
         lower = grid[0] * 4.0 ** np.arange(-12, 0)
         grid, values = np.append(lower, grid), np.append(surviving(lower), values)
-    while values[-1] > 1e-300 and grid[-1] < 1e290:
-        higher = grid[-1] * 4.0 ** np.arange(1, 7)
+    # The far tail of an approximate solution is costly, and below its own accuracy.
+    nothing, strides = (1e-300, 4.0 ** np.arange(1, 7)) if rtol < EXACT else (1e-14, np.full(1, 2))
+    while values[-1] > nothing and grid[-1] < 1e290:
+        higher = grid[-1] * strides
         grid, values = np.append(grid, higher), np.append(values, surviving(higher))
     floor = float((grid * values).max())
     matters = grid[1:] * values[:-1] > 1e-17 * floor
-    if matters[-1] and values[-1] > 1e-300:
+    if matters[-1] and values[-1] > nothing:
         raise AccuracyError("The mean time to failure is infinite or past 1e290.")
     start, stop = 1e-15 * floor, float(grid[1:][matters][-1])
     marks = np.append(landmarks(process.leaves, stop), grid)

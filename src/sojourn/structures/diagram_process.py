@@ -36,8 +36,10 @@ class DiagramProcess(Process):
     def __repr__(self) -> str:
         return f"<DiagramProcess: {len(self.causes)} leaves>"
 
-    def __reduce__(self) -> tuple[type[DiagramProcess], tuple[object, ...]]:
-        return DiagramProcess, (self.gate, self.names, self.blocks)
+    def __reduce__(self) -> tuple[type[DiagramProcess], tuple[object, ...], object]:
+        # Equal leaves are sampled together, and must stay so for a seed to give one result.
+        state = {"leaves": self.leaves.shared()} if "leaves" in vars(self) else None
+        return DiagramProcess, (self.gate, self.names, self.blocks), state
 
     def as_block(self, picked: Solver[Process] | None = None) -> Block:
         return Block(self, picked, (self.gate, self.names, self.blocks))

@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.errors import SolverError
 from sojourn.numerics.arrays import FloatArray
 from sojourn.processes import Reward
-from sojourn.structures.block import Block
+from sojourn.structures.block import AT_ONCE, Block
 from sojourn.structures.diagram_process import DiagramProcess
 from sojourn.structures.layout import Layout
 from sojourn.structures.traits import Traits
@@ -93,7 +93,7 @@ def with_limits(
     """`function` in batches. At 0, an infinite hazard may meet no chance of mattering."""
     values = np.concatenate([function(batch) for batch in layout.batches(times)])
     if times[0] == 0 and np.isnan(values[0]):
-        nearer, near = function(np.array([1e-120, 1e-80])).tolist()
+        nearer, near = function(np.array([AT_ONCE**1.5, AT_ONCE])).tolist()
         if abs(nearer - near) <= 1e-10 * near:
             values[0] = nearer
         elif abs(nearer - near) > 1e-3 * near:

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from sojourn.errors import SolverError
+from sojourn.errors import AccuracyError, SolverError
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.running import running_integral
 from sojourn.processes import Reward
@@ -45,19 +45,34 @@ def discounted(process: DiagramProcess, reward: Reward, discount: float, rtol: f
     if not discount and rate(process.units, reward, None)[0] > 0:
         return math.inf
     integral = Integral(process.units, reward, discount, rtol)
+    ceiling = max(reward.uptime, reward.downtime, *reward.failures.values())
     total, start = 0.0, 0.0
-    for stop in _DISCOUNT_SPAN / discount * np.arange(1, 16) if discount else [math.inf]:
+    for stop in _stops(process.leaves, integral):
         marks = np.append(landmarks(process.leaves, stop), 1 / discount if discount else 0.0)
         if not start:
             _check_smooth(process.leaves, reward, marks, min(stop, 1e300), rtol)
-        (part,) = integral.over(marks, start, np.array([stop]))
         when, amounts = _sudden_failures(process.leaves, reward, stop)
-        total += part + float((amounts * np.exp(-discount * when))[when > start].sum())
-        # A rate that has not yet begun to matter may still do so later.
-        start, ceiling = stop, max(reward.uptime, reward.downtime, *reward.failures.values(), 0.0)
-        if discount and ceiling * math.exp(-discount * stop) * max(1 / discount, 1) < 1e-16 * total:
-            break
-    return float(total)
+        part = float(integral.over(marks, start, np.array([stop]), total)[0])
+        part += float((amounts * np.exp(-discount * when))[when > start].sum())
+        total, start = total + part, stop
+        # What is left is judged by a bound if there is discounting, and else by the last span.
+        left = ceiling * math.exp(-discount * stop) * max(1 / discount, 1) if discount else part
+        if left <= 1e-3 * rtol * total or stop == math.inf:
+            return total
+    if discount:
+        return total
+    raise AccuracyError("A total over all time did not converge. Ask for a finite horizon.")
+
+
+def _stops(leaves: Layout, integral: Integral) -> list[float]:
+    """The ends of the spans in which to integrate to infinity."""
+    if integral.discount:
+        return [_DISCOUNT_SPAN / integral.discount * span for span in range(1, 16)]
+    if not integral.rough:
+        return [math.inf]
+    lives = (float(block.ask("mttf")[0]) for block in leaves.distinct)
+    first = 20 * max((life for life in lives if 0 < life < math.inf), default=1.0)
+    return [first * 2**span for span in range(60)]
 
 
 def _check_smooth(

@@ -48,6 +48,11 @@ class Layout:
     def _positions(self) -> dict[str, int]:
         return {path: position for position, path in enumerate(self.paths)}
 
+    def shared(self) -> Layout:
+        """The same layout, with one object for each kind of leaf."""
+        first = {block: block for block in self.distinct}
+        return attrs.evolve(self, blocks=tuple(first[block] for block in self.blocks))
+
     def owner(self, label: str) -> tuple[int, str]:
         """The leaf whose path a label starts with, and what follows that path."""
         path = label

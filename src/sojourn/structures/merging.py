@@ -56,7 +56,7 @@ def merged_histories(
 
     # A leaf's own event and the failure that it causes have a label each, so an entry each.
     (own,) = np.nonzero(log.label >= 0)
-    places = np.concatenate([own, whole.places])
+    places = np.concatenate([whole.places, own])
     order = np.argsort(places, kind="stable")
     causes = np.where(whole.failure, log.leaf[whole.places], -1)
     places = places[order]
@@ -66,8 +66,8 @@ def merged_histories(
         run=log.run[places],
         time=log.time[places],
         up=up[places],
-        failure=np.concatenate([np.zeros(len(own), dtype=bool), whole.failure])[order],
-        label=np.concatenate([log.label[own], causes])[order],
+        failure=np.concatenate([whole.failure, np.zeros(len(own), dtype=bool)])[order],
+        label=np.concatenate([causes, log.label[own]])[order],
     )
 
 
