@@ -226,6 +226,14 @@ def test_a_plugin_whose_import_uses_sojourn(site, scene, first):
     assert script(site, text, SCENE=scene).stderr.count("was skipped") == len(BAD)
 
 
+def test_the_kit_does_not_blame_a_system_for_its_neighbours(site):
+    text = """
+        from sojourn.testing import check_system
+        check_system(sj.ColdStandbySystem(failure_rates=[0.5]))
+    """
+    assert script(site, text).stderr.count("was skipped") == len(BAD)
+
+
 def test_the_off_switch(site):
     text = """
         from sojourn.cli import main

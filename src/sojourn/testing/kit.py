@@ -34,6 +34,7 @@ def check_system(system: System, *, allow_refusals: bool = True, seed: int = 0) 
     __tracebackhide__ = True
     fields.instance_of(System, "a System, not its class").check("system", system)
     fields.at_least(0).check("seed", seed)
+    catalog()  # what discovery warns of is not this system's fault
     findings = Findings()
     if (process := check_process(system, findings)) is not None:
         probe = Probe(system)
