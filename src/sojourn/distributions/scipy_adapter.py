@@ -91,7 +91,9 @@ class ScipyAdapter(Distribution):
             # A density with corners defeats the rule, and then SciPy's value is the better one.
             better = (errors < 1e-10) | (surviving[far] <= 1e-280) | np.isnan(surviving[far])
             far, ratios, errors = far[better], ratios[better], errors[better]
-            logs[far] = np.where(ratios > 0, densities[far] + np.log(ratios), -np.inf)
+            # Only the rounding of a vast log density overflows the ratio, which then adds nothing.
+            gains = np.log(np.where(ratios == np.inf, 1.0, ratios))
+            logs[far] = np.where(ratios > 0, densities[far] + gains, -np.inf)
             logs[far[np.isinf(densities[far])]] = -np.inf
             rates[far] = np.where(errors < 1e-10, 1 / ratios, np.nan)
         return logs, np.where(t >= self.support()[1], np.inf, rates)

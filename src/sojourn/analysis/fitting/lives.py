@@ -76,16 +76,19 @@ def _log_density(distribution: Distribution, t: FloatArray) -> FloatArray:
     return logs
 
 
-def as_lives(
-    times: Numbers,
-    failed: Flags | None,
-    entry: Numbers | None,
-    place: Callable[[str, int], str] = "{}[{}]".format,
-) -> Lives:
-    """Check the records. `place` words where a field of a record is, for a message."""
-    ends = _column("times", times, None)
-    flags = np.ones(len(ends)) if failed is None else _column("failed", failed, len(ends))
-    starts = np.zeros(len(ends)) if entry is None else _column("entry", entry, len(ends))
+def as_lives(times: Numbers, failed: Flags | None, entry: Numbers | None, unit: str = "") -> Lives:
+    """The checked records. In a message, `unit` follows each argument's name."""
+    ends = _column(f"times{unit}", times, None)
+    flags = np.ones(len(ends)) if failed is None else _column(f"failed{unit}", failed, len(ends))
+    starts = np.zeros(len(ends)) if entry is None else _column(f"entry{unit}", entry, len(ends))
+    check_records(ends, flags, starts, lambda name, at: f"{name}{unit}[{at}]")
+    return Lives(ends, flags == 1, starts)
+
+
+def check_records(
+    ends: FloatArray, flags: FloatArray, starts: FloatArray, place: Callable[[str, int], str]
+) -> None:
+    """Refuse the first bad record. `place` words where a field of a record is."""
     for name, values, good, expected in (
         ("times", ends, (ends > 0) & (ends < np.inf), "a positive, finite number"),
         ("times", ends, (ends > 1e-100) & (ends < 1e100), "between 1e-100 and 1e100"),
@@ -100,22 +103,22 @@ def as_lives(
                 f"{place(name, at)} must be {expected.format(ends[at])}, "
                 f"got {values[at]:.15g}.{more}"
             )
-    return Lives(ends, flags == 1, starts)
 
 
 def _column(name: str, values: Flags, length: int | None) -> FloatArray:
+    flags = name.startswith("failed")
     try:
         if np.ma.is_masked(values):
             raise ModelError(f"{name} has masked values. Remove those records or fill them in.")
         given = np.asarray(values)
-        if given.ndim != 1 or given.dtype.kind not in ("biufO" if name == "failed" else "iufO"):
+        if given.ndim != 1 or given.dtype.kind not in ("biufO" if flags else "iufO"):
             raise TypeError
         column = given.astype(np.float64)
     except ModelError:
         raise
     except (TypeError, ValueError, OverflowError):
         raise ModelError(
-            f"{name} must be a list of {'booleans' if name == 'failed' else 'numbers'}, "
+            f"{name} must be a list of {'booleans' if flags else 'numbers'}, "
             f"one for each record, got {reprlib.repr(values)}."
         ) from None
     if length is not None and len(column) != length:

@@ -36,26 +36,16 @@ def search(
     parameters: Parameters[D_co], lives: Lives, starts: Iterable[FloatArray], tries: int = 1
 ) -> Estimate[D_co]:
     """Climb from the `tries` most likely of `starts`."""
-
-    def height(point: FloatArray) -> float:
-        try:
-            total = float(lives.terms(parameters.build(point)).sum())
-        except (SojournError, ValueError, ArithmeticError):
-            return -math.inf
-        return total if math.isfinite(total) else -math.inf
-
+    point, spread, height = maximise(
+        lambda point: lives.terms(parameters.build(point)), starts, lives, tries
+    )
+    if spread is not None:
+        return Estimate(parameters, point, spread, height)
     name = parameters.family.__name__
-    with np.errstate(all="ignore"):
-        best = sorted(starts, key=height, reverse=True)[:tries]
-        if height(best[0]) == -math.inf:
-            raise AccuracyError(
-                f"No {name} was found under which these records are possible. Try another family."
-            )
-        point = max((_simplex(height, each) for each in best), key=height)
-        noise = 1e-15 * float(np.abs(lives.terms(parameters.build(point))).sum() + len(lives.times))
-        point, spread = _newton(height, point, noise, lives.failures)
-        if spread is not None:
-            return Estimate(parameters, point, spread, height(point))
+    if height == -math.inf:
+        raise AccuracyError(
+            f"No {name} was found under which these records are possible. Try another family."
+        )
     where = ", ".join(
         f"{key} = {value:.3g}" for key, value in parameters.named(parameters.values(point)).items()
     )
@@ -63,6 +53,31 @@ def search(
         f"The {name} fit did not converge: near {where} the likelihood is flat or still rising, "
         "so it seems to have no maximum inside the family. Try another family."
     )
+
+
+def maximise(
+    terms: Callable[[FloatArray], FloatArray],
+    starts: Iterable[FloatArray],
+    lives: Lives,
+    tries: int = 1,
+) -> tuple[FloatArray, FloatArray | None, float]:
+    """Where the sum of `terms` is greatest, the spread there (None if no peak), and that sum."""
+
+    def height(point: FloatArray) -> float:
+        try:
+            total = float(terms(point).sum())
+        except (SojournError, ValueError, ArithmeticError):
+            return -math.inf
+        return total if math.isfinite(total) else -math.inf
+
+    with np.errstate(all="ignore"):
+        best = sorted(starts, key=height, reverse=True)[:tries]
+        if height(best[0]) == -math.inf:
+            return best[0], None, -math.inf
+        point = max((_simplex(height, each) for each in best), key=height)
+        noise = 1e-15 * float(np.abs(terms(point)).sum() + len(lives.times))
+        point, spread = _newton(height, point, noise, lives.failures)
+        return point, spread, height(point)
 
 
 def _simplex(height: _Function, start: FloatArray) -> FloatArray:

@@ -1,0 +1,108 @@
+"""What the hidden paths of a phase-type life are expected to be, given the records: EM's E-step.
+
+The expected jumps and stays are the derivatives of the log-likelihood. Every age is reached by
+a short Taylor step and one product for each binary digit, all ages at once; the same products,
+run backwards, give the derivatives. The cost grows with the logarithm of the fastest rate.
+
+A model is a square matrix of rates with a zero diagonal. State 0 is outside: row 0 holds the
+initial probabilities, and column 0 the exit rates.
+"""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from sojourn.analysis.fitting.lives import Lives
+from sojourn.numerics.arrays import FloatArray
+
+
+def generator_of(model: FloatArray) -> FloatArray:
+    return model[1:, 1:] - np.diag(model[1:].sum(axis=1))
+
+
+def slowest_decay(generator: FloatArray) -> float:
+    return -float(np.linalg.eigvals(generator).real.max())
+
+
+@attrs.frozen(eq=False)
+class Expectations:
+    """Late entries count negatively here, which makes these the likelihood's derivatives.
+
+    Attributes:
+        slopes: expected uses of each entry of the model, divided by that entry.
+        stays: expected time in each phase; first, the expected number of starts.
+        unseen: how many units must have started for the late entries to have survived.
+    """
+
+    log_likelihood: float
+    slopes: FloatArray
+    stays: FloatArray
+    unseen: float
+
+
+class Paths:
+    """The records, with ages in multiples of `unit`."""
+
+    def __init__(self, lives: Lives, unit: float) -> None:
+        (failed, dying), (lost, leaving), (late, joining) = lives.tallies
+        self._ages = np.concatenate([failed, lost, late]) / unit
+        self._weights = np.concatenate([dying, leaving, -joining])
+        self._failed, self._late = len(failed), len(failed) + len(lost)
+
+    def expect(self, model: FloatArray) -> Expectations | None:
+        """None where the records are impossible, or the model is too stiff to judge."""
+        if not np.isfinite(model).all():
+            return None
+        initial, exits, generator = model[0, 1:], model[1:, 0], generator_of(model)
+        fastest = float(-generator.diagonal().min())
+        if not 0 < fastest * self._ages.max() < 2.0**60:
+            return None
+        # Taking out the slowest decay keeps far tails from underflowing.
+        order, decay = len(initial), slowest_decay(generator)
+        jump, damping = np.eye(order) + generator / fastest, decay / fastest - 1
+        fractions, steps = np.modf(self._ages * fastest)
+        whole, terms = steps.astype(np.int64), order + 16
+
+        powers = np.empty((terms, order, order))  # jump^k / k!
+        powers[0] = np.eye(order)
+        shares = np.empty((terms, len(steps)))
+        shares[0] = np.exp(damping * fractions)
+        for k in range(1, terms):
+            powers[k] = powers[k - 1] @ jump / k
+            np.multiply(shares[k - 1], fractions, out=shares[k])
+        state = (initial @ powers).T @ shares
+        leap, tape = math.exp(damping) * powers.sum(axis=0), []
+        for digit in range(int(whole.max()).bit_length()):
+            taken = (whole & (1 << digit)) != 0
+            tape.append((taken, state, leap))
+            state, leap = np.where(taken, leap.T @ state, state), leap @ leap
+
+        ends = np.ones_like(state)
+        ends[:, : self._failed] = exits[:, None]
+        chances = (state * ends).sum(axis=0)
+        logs = np.log(chances) - decay * self._ages
+        ratios = self._weights / chances
+        back, by_leap = ends * ratios, np.zeros((order, order))
+        for taken, before, leap in reversed(tape):
+            by_leap = by_leap @ leap.T + leap.T @ by_leap + before @ (back * taken).T
+            back = np.where(taken, leap @ back, back)
+        by_rows = shares @ back.T
+        by_powers = math.exp(damping) * by_leap + initial[:, None] * by_rows[:, None, :]
+        by_jump, carried = np.zeros((order, order)), by_powers[-1]
+        for k in range(terms - 1, 0, -1):
+            by_jump += powers[k - 1].T @ carried / k
+            carried = by_powers[k - 1] + carried @ jump.T / k
+
+        slopes = np.zeros_like(model)
+        slopes[1:, 1:] = by_jump / fastest
+        slopes[0, 1:] = np.einsum("kij,kj->i", powers, by_rows)
+        slopes[1:, 0] = state[:, : self._failed] @ ratios[: self._failed]
+        stays = np.append(self._weights.sum(), slopes.diagonal()[1:])
+        total = float(self._weights @ logs)
+        if not (math.isfinite(total) and np.isfinite(slopes).all()):
+            return None
+        unseen = -float(self._weights[self._late :] @ np.exp(-logs[self._late :]))
+        return Expectations(total, slopes, stays, unseen)

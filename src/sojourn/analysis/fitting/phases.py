@@ -1,0 +1,151 @@
+"""Phase-type fits: EM from several starts, each finished by quasi-Newton steps.
+
+EM finds the right hill and then crawls, so a small gain proves nothing. Its E-step also gives
+the exact gradient, so a run is finished by BFGS and counts only if that gradient vanishes.
+Models are matrices as `phase_paths` describes them.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sojourn.analysis.fitting.lives import Lives
+from sojourn.analysis.fitting.phase_paths import Paths, generator_of, slowest_decay
+from sojourn.distributions import PhaseType, matrices
+from sojourn.errors import AccuracyError
+from sojourn.numerics.arrays import FloatArray
+
+MOST_PHASES = 50
+_MOST_WITH_CYCLES = 8
+_EM_STEPS = 25
+_ROUNDS = 6
+# The gradient that counts as none, in log-likelihood per standard error of a rate.
+_FLAT = 1e-4
+
+
+def fit_phases(lives: Lives, phases: int, restarts: int, rng: np.random.Generator) -> PhaseType:
+    """The most likely of the runs that converge to a proper distribution."""
+    unit = float(lives.times.sum()) / lives.failures
+    paths, ages = Paths(lives, unit), lives.times[lives.failed] / unit
+    best, highest, immortal = None, -math.inf, False
+    with np.errstate(all="ignore"):
+        for run in range(restarts):
+            found = _converged(paths, _em(paths, _start(run, phases, ages, rng)))
+            if found is None:
+                continue
+            model, height = found
+            if slowest_decay(generator_of(model)) * lives.failures < 1e-3:
+                immortal = True
+            elif height > highest + 1e-6:
+                best, highest = model, height
+        if best is not None:
+            best = _em(paths, best)  # which, without censoring, makes the mean exactly the records'
+            return PhaseType(best[0, 1:] / best[0].sum(), generator_of(best) / unit)
+    if immortal:
+        raise AccuracyError(
+            f"The likelihood with {phases} phases has no maximum: it is greatest if some units "
+            "never fail, since the oldest records are censored. Use fewer phases."
+        )
+    raise AccuracyError(
+        f"The fit with {phases} phases did not converge from any of {restarts} starts. "
+        "Use fewer phases or more restarts."
+    )
+
+
+def _start(run: int, phases: int, ages: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """A chain entered anywhere, which can be any acyclic law; every third start allows cycles."""
+    model = np.zeros((phases + 1, phases + 1))
+    model[0, 1:] = rng.dirichlet(np.full(phases, 3.0))
+    if run == 0:
+        model[0, 1] += 3
+        means = np.full(phases, 1 / phases) * rng.uniform(0.9, 1.1, phases)
+    elif run % 2:
+        # One phase for each order of magnitude among the failures.
+        logs = np.linspace(np.log(max(ages.max() / 3, 1)), np.log(ages.min()), phases + 1)
+        means = np.exp(rng.uniform(logs[1:], logs[:-1]))
+        means[0] = max(means[0], 1)
+    else:
+        means = np.sort(rng.dirichlet(np.full(phases, 2.0)))[::-1] * 2
+    states = np.arange(1, phases + 1)
+    model[states, (states + 1) % (phases + 1)] = 1
+    if run % 3 == 2 and 2 < phases <= _MOST_WITH_CYCLES:
+        model[1:] += rng.random((phases, phases + 1)) / phases
+        np.fill_diagonal(model, 0)
+    return model / (model.sum(axis=1) * np.append(1, means))[:, None]
+
+
+def _em(paths: Paths, model: FloatArray) -> FloatArray:
+    """Late entry is missing data too: the units that failed before they could be seen."""
+    last = model
+    for _ in range(_EM_STEPS):
+        seen = paths.expect(model)
+        if seen is None:
+            return last
+        last = model
+        if not seen.unseen < 1e12 or slowest_decay(generator_of(model)) < 1e-9:
+            break
+        hidden = seen.unseen * np.append(1, np.linalg.solve(-generator_of(model).T, model[0, 1:]))
+        growth = (seen.slopes + hidden[:, None]) / (seen.stays + hidden)[:, None]
+        model = model * np.maximum(growth, 1e-3)
+    return last
+
+
+def _converged(paths: Paths, model: FloatArray) -> tuple[FloatArray, float] | None:
+    """A stationary point and its log-likelihood: one from which a fresh climb gains nothing."""
+    height = -math.inf
+    for _ in range(_ROUNDS):
+        before = height
+        model, height, steepness = _climb(paths, model)
+        if height == -math.inf:
+            break
+        if steepness < _FLAT * math.sqrt(1 + abs(height) / 1e4) and height - before < 1e-6:
+            return _pruned(paths, model, height)
+    return None
+
+
+def _climb(paths: Paths, model: FloatArray) -> tuple[FloatArray, float, float]:
+    """BFGS on the square roots of the rates, where a rate of zero is an ordinary point."""
+    from scipy.optimize import minimize
+
+    seen = paths.expect(model)
+    if seen is None:
+        return model, -math.inf, math.inf
+    free = model > 0
+    # So scaled, a unit step is about a standard error if the paths were seen.
+    exposure = np.maximum(np.abs(seen.stays), 1 / np.maximum(model.sum(axis=1), 1))
+    scales = np.broadcast_to(4 * exposure[:, None], model.shape)[free]
+
+    def unpack(roots: FloatArray) -> tuple[FloatArray, float]:
+        rates = np.zeros_like(model)
+        rates[free] = roots**2 / scales
+        total = float(rates[0].sum())
+        rates[0] /= total
+        return rates, total
+
+    def depth(roots: FloatArray) -> tuple[float, FloatArray]:
+        rates, total = unpack(roots)
+        if (there := paths.expect(rates)) is None:
+            return math.inf, np.zeros_like(roots)
+        gradient = there.slopes - there.stays[:, None]
+        gradient[0] /= total
+        return -there.log_likelihood, -2 * roots / scales * gradient[free]
+
+    start = np.sqrt(model[free] * scales)
+    options = {"gtol": _FLAT / 10, "maxiter": 100 + 15 * len(start)}
+    found = minimize(depth, start, method="BFGS", jac=True, options=options)  # type: ignore[call-overload]
+    return unpack(found.x)[0], -float(found.fun), float(np.abs(found.jac).max())
+
+
+def _pruned(paths: Paths, model: FloatArray, height: float) -> tuple[FloatArray, float]:
+    """Without the rates that are only on their way to zero. An unused phase exits at once."""
+    seen = paths.expect(model)
+    assert seen is not None
+    tidy = np.where(np.abs(model * seen.slopes) < 1e-7, 0.0, model)
+    tidy[0] /= tidy[0].sum()
+    unused = ~matrices.chain_of(tidy).reachable(np.arange(len(tidy)) == 0)
+    tidy[unused] = 0
+    tidy[unused, 0] = tidy[1:].sum(axis=1).max()
+    after = paths.expect(tidy)
+    return (tidy, height) if after and after.log_likelihood > height - 1e-6 else (model, height)
