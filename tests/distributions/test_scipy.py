@@ -126,3 +126,9 @@ def test_overflow_in_scipys_formulas_does_not_escape():
     law = as_distribution(stats.mielke(10.4, 4.6))
     assert (law.cdf(1e300), law.sf(1e300), law.pdf(1e300)) == (1, 0, 0)
     assert_allclose(law.laplace(1), stats.mielke(10.4, 4.6).expect(lambda t: np.exp(-t)), 1e-8)
+
+
+def test_log_survival_where_the_density_is_all_rounding():
+    times = np.logspace(19, 40, 300)
+    logs = as_distribution(stats.invgauss(0.2, scale=50)).logsf(times)
+    assert_allclose(logs, -times / 4, rtol=1e-12)

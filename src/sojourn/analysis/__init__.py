@@ -5,4 +5,12 @@ from sojourn.analysis.fitting.geometric import GeometricFit, fit_geometric_proce
 from sojourn.analysis.fitting.result import Fit
 from sojourn.analysis.fleet import optimal_ages
 
-__all__ = ["GeometricFit", "Ranking", "fit_geometric_process", "rank_fits", "Fit", "fit", "optimal_ages"]
+__all__ = [
+    "Fit",
+    "GeometricFit",
+    "Ranking",
+    "fit",
+    "fit_geometric_process",
+    "optimal_ages",
+    "rank_fits",
+]

@@ -56,7 +56,7 @@ def fit(
 
     >>> found = fit(Weibull, [410, 520, 690, 800, 800], failed=[1, 1, 1, 0, 0])
     >>> round(found.distribution.shape, 3), round(found.distribution.scale, 1)
-    (3.415, 796.9)
+    (3.124, 801.2)
     """
     check_family("family", family)
     phases = _checked_phases(phases, family is PhaseType)

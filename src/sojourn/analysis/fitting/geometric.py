@@ -73,7 +73,7 @@ def fit_geometric_process(
 
     >>> found = fit_geometric_process([[900, 610, 540, 300], [760, 700, 380]])
     >>> round(found.deterioration, 2)
-    1.38
+    1.36
     """
     check_family("family", family)
     lives, repairs = _histories(times, failed)

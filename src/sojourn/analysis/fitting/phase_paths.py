@@ -20,7 +20,7 @@ from sojourn.numerics.arrays import FloatArray
 
 
 def generator_of(model: FloatArray) -> FloatArray:
-    return model[1:, 1:] - np.diag(model[1:].sum(axis=1))
+    return np.asarray(model[1:, 1:] - np.diag(model[1:].sum(axis=1)))
 
 
 def slowest_decay(generator: FloatArray) -> float:

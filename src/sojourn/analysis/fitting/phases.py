@@ -73,7 +73,8 @@ def _start(run: int, phases: int, ages: FloatArray, rng: np.random.Generator) ->
     if run % 3 == 2 and 2 < phases <= _MOST_WITH_CYCLES:
         model[1:] += rng.random((phases, phases + 1)) / phases
         np.fill_diagonal(model, 0)
-    return model / (model.sum(axis=1) * np.append(1, means))[:, None]
+    model /= (model.sum(axis=1) * np.append(1, means))[:, None]
+    return model
 
 
 def _em(paths: Paths, model: FloatArray) -> FloatArray:

@@ -1,0 +1,73 @@
+"""`sojourn fit FILE`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+import attrs
+
+from sojourn.analysis import rank_fits
+from sojourn.analysis.fitting.fits import FAMILIES
+from sojourn.cli.parsing import Commands
+from sojourn.distributions import Distribution, PhaseType
+from sojourn.errors import ModelError, SojournError, suggest
+from sojourn.files.records import Layout, read_columns
+from sojourn.registry import catalog
+from sojourn.report.fits import fits_as_json, fits_as_text
+
+
+def add_to(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "fit",
+        help="fit lifetime distributions to failure records",
+        description="Rank lifetime distributions on failure records, and print the best for a "
+        "model file. Columns with usual names are found without flags.",
+    )
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a CSV file or an .xlsx workbook, one row a unit")
+    add(
+        "--distribution",
+        action="append",
+        metavar="NAME",
+        help="fit only this family, a plugin's too; may be repeated",
+    )
+    add("--phases", type=int, metavar="N", help="fit a PhaseType with N phases")
+    add("--time", metavar="COL", help="the column of ages at failure or when last seen")
+    add("--status", metavar="COL", help="the column that says which units failed")
+    add("--entry", metavar="COL", help="the column of ages when the records began")
+    add("--failure", metavar="VALUE", help="the status of a failure; others are still running")
+    add("--ignore", action="append", default=[], metavar="COL", help="leave this column unread")
+    add("--sheet", metavar="NAME", help="the workbook's sheet")
+    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1251")
+    add("--decimal", choices=[".", ","], metavar="SIGN", help="the decimal sign, . or ,")
+    add("--json", action="store_true", help="print one JSON object")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    usual = FAMILIES if arguments.phases is None else (PhaseType,)
+    families = [_family(name) for name in arguments.distribution or ()] or usual
+    if PhaseType in families and arguments.phases is None:
+        raise ModelError("a PhaseType fit needs --phases N, the number of phases: 2 to 6 is usual.")
+    layout = Layout(**{name: getattr(arguments, name) for name in attrs.fields_dict(Layout)})
+    records, columns = read_columns(arguments.file, layout)
+    try:
+        ranking = rank_fits(*records, families, phases=arguments.phases)
+    except SojournError as error:
+        raise SojournError(f"{arguments.file}: {error}") from error
+    sys.stdout.write((fits_as_json if arguments.json else fits_as_text)(ranking, columns))
+
+
+def _family(name: str) -> type[Distribution]:
+    known = {
+        key: kind for key, kind in catalog().distributions.items() if issubclass(kind, Distribution)
+    }
+    for key, kind in known.items():
+        if _bare(key) == _bare(name):
+            return kind
+    raise ModelError(f"{name!r} is not a distribution. {suggest(name, known)}")
+
+
+def _bare(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))

@@ -1,0 +1,203 @@
+"""The rows of a table, from delimited text or a workbook."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import attrs
+
+from sojourn._limits import check_limit, limit
+from sojourn._text import read_bytes, read_text
+from sojourn.errors import ModelError
+
+SEPARATORS = (";", "\t", "|", ",", " ")
+_SHEET_ROWS = 2**20
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+@attrs.frozen
+class Unusable:
+    """A workbook's cell that is neither text nor a number, and what to do about it."""
+
+    problem: str
+
+
+Cell: TypeAlias = str | float | Unusable
+
+
+class Row(NamedTuple):
+    """A row with something in it. `number` is what an editor or a spreadsheet shows."""
+
+    number: int
+    cells: list[Cell]
+
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def option(name: str, value: str = "") -> str:
+    """An option as the command and as Python spell it."""
+    if not value:
+        return f"--{name} ({name}= in Python)"
+    quoted = value if re.fullmatch(r"[\w.-]+", value) else f'"{value}"'
+    return f"--{name} {quoted} ({name}={value!r} in Python)"
+
+
+def is_workbook(path: Path) -> bool:
+    """Judged by content, since exports are often misnamed. A pipe can be read only once."""
+    start = b""
+    with suppress(OSError, ValueError):
+        if not path.is_file():
+            return path.suffix.lower() in (".xlsx", ".xlsm")
+        with path.open("rb") as file:
+            start = file.read(4)
+    if start == _OLD_EXCEL:
+        raise ModelError(
+            f"{path}: this is an old .xls workbook, or one with a password. "
+            "Save it as .xlsx without a password, or as CSV."
+        )
+    return start == _ZIP
+
+
+def text_of(path: Path, encoding: str | None) -> str:
+    """The text, with LF line ends."""
+    if encoding is None:
+        try:
+            return read_text(path)
+        except ModelError:
+            # Digits and separators are the same in every code page, so none has to be guessed.
+            content = read_bytes(path) if path.is_file() else b""
+            if not content or b"\0" in content:
+                raise
+            text = content.decode(errors="replace")
+    else:
+        content = read_bytes(path)
+        try:
+            text = content.decode(encoding)
+        except UnicodeError as error:
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise ModelError(f"{path}: line {line} is not in the encoding {encoding}.") from None
+        except (LookupError, ValueError):
+            raise ModelError(
+                f"encoding must be the name of one, such as cp1252 or utf-16, got {encoding!r}."
+            ) from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def declared_separator(text: str) -> tuple[str | None, str]:
+    """What a first line `sep=;` declares, and the text with that line emptied."""
+    if found := re.match(r'"?sep=([^\w"\n])"?[;,\t ]*$', text, re.IGNORECASE | re.MULTILINE):
+        return found[1], text[found.end() :]
+    return None, text
+
+
+def text_rows(text: str, separator: str) -> Iterator[Row]:
+    """Refuses a quote that is left open, which would swallow the rows after it."""
+    if separator == " ":
+        text = re.sub(r"[ \t]+", " ", text)
+    text = re.sub(rf'" +(?=[{re.escape(separator.strip())}\n]|\Z)', '"', text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > number:
+                _check_not_swallowed(cells, separator, number)
+            if row := _row(number, cells):
+                yield row
+            number = reader.line_num + 1
+    except csv.Error:
+        raise ModelError(
+            f"row {number} has a quote that is misplaced or never closed, or a huge cell."
+        ) from None
+
+
+def _check_not_swallowed(cells: list[str], separator: str, number: int) -> None:
+    for line in (line for cell in cells for line in cell.split("\n")[1:]):
+        parts = line.split(separator)
+        numeric = any(re.fullmatch(r" *\d[\d., ]*", part) for part in parts)
+        if numeric and len(parts) >= len(cells):
+            raise ModelError(
+                f"row {number} opens a quote that takes in what looks like another record, "
+                f"{line[:40]!r}. Remove the quote or the line break."
+            )
+
+
+def _row(number: int, cells: Iterable[Cell]) -> Row | None:
+    kept = [cell.strip().strip("\ufeff\u200b") if isinstance(cell, str) else cell for cell in cells]
+    while kept and kept[-1] == "":
+        kept.pop()
+    return Row(number, kept) if kept else None
+
+
+def limited(rows: Iterable[Row]) -> list[Row]:
+    kept = list(islice(rows, limit("time_points") + 1))
+    check_limit("time_points", len(kept), "the table has at least", "Each row counts as one.")
+    return kept
+
+
+def workbook_rows(content: bytes, sheet: str | None) -> dict[str, list[Row]]:
+    """The rows of each sheet by its title, or of the one named."""
+    try:
+        import openpyxl
+    except ImportError:
+        raise ModelError(
+            "reading a workbook needs openpyxl. Install it with `pip install openpyxl`, or with "
+            "Sojourn's extra named data; or save the sheet as CSV."
+        ) from None
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        check_limit("file_bytes", size, "the workbook expands to")
+        with (
+            warnings.catch_warnings(action="ignore"),  # of styles and other parts that are not read
+            closing(openpyxl.load_workbook(io.BytesIO(content), True, data_only=True)) as values,
+            closing(openpyxl.load_workbook(io.BytesIO(content), True)) as formulas,
+        ):
+            titles = [each.title for each in values.worksheets]
+            wanted = [it for it in titles if sheet is None or it.casefold() == sheet.casefold()]
+            if sheet is not None and not wanted:
+                raise ModelError(f"there is no sheet {sheet!r}. Sheets: {', '.join(titles)}.")
+            return {it: limited(_sheet_rows(values[it], formulas[it])) for it in wanted}
+    except (ModelError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        raise ModelError(
+            "this is not an .xlsx workbook, or it is damaged. Save it again as .xlsx or CSV."
+        ) from error
+
+
+def _sheet_rows(values: object, formulas: object) -> Iterator[Row]:
+    for each in (values, formulas):
+        # Some programs state too small an extent, which would hide the last rows.
+        each.reset_dimensions()  # type: ignore[attr-defined]
+    cells, most = 0, limit("file_bytes") // 8
+    for number, (shown, typed) in enumerate(zip(values, formulas, strict=True), 1):  # type: ignore[call-overload]
+        if (cells := cells + len(shown)) > most:
+            check_limit("file_bytes", 8 * cells, "the sheet expands to at least")
+        if number > _SHEET_ROWS:
+            raise ValueError("more rows than a sheet can have")
+        pairs = zip(shown, typed, strict=True)
+        found = (_cell(it.value, it.data_type == "n" and raw.data_type == "f") for it, raw in pairs)
+        if row := _row(number, found):
+            yield row
+
+
+def _cell(value: object, formula: bool) -> Cell:
+    if value is None and formula:
+        return Unusable("is a formula with no stored value. Open and save the workbook, then retry")
+    if value is None:
+        return ""
+    if isinstance(value, str | bool):
+        return str(value)
+    if isinstance(value, int | float):
+        return float(value)
+    return Unusable(f"is a date or a time of day, {value}. Give ages as plain numbers")

@@ -1,0 +1,100 @@
+"""`sojourn fit`, and the published results that start from records."""
+
+import json
+
+import pytest
+from support import ROOT, close, public_file
+
+import sojourn as sj
+from sojourn.cli import main
+
+SEALS = ROOT / "docs" / "examples" / "pump_seals.csv"
+POLICY = """
+[system]
+type = "ReplacementPolicy"
+preventive_cost = 3
+modes = [{ name = "failure", probability = 1, perfect_repair = 1, cost = 11 }]
+"""
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments, code=0):
+        assert main(["fit", *map(str, arguments)]) == code
+        out, err = capsys.readouterr()
+        assert not (out if code else err)
+        return err if code else out
+
+    return run
+
+
+@pytest.fixture
+def pasted(tmp_path):
+    def pasted(text):
+        (tmp_path / "policy.toml").write_text(POLICY + text, encoding="utf-8")
+        return sj.load(tmp_path / "policy.toml")
+
+    return pasted
+
+
+def test_the_output_is_the_best_fit_ready_to_paste(run, pasted):
+    ranking = sj.rank_fits(*sj.read_records(SEALS))
+    text = run(SEALS)
+    assert pasted(text).lifetime == ranking.best.distribution
+    places = [text.index(f"# {type(it.distribution).__name__} ") for it in ranking.fits]
+    assert places == sorted(places)
+    data = json.loads(run(SEALS, "--json"), parse_constant=pytest.fail)
+    assert data["columns"] == {"time": "hours", "status": "status", "entry": "entry"}
+    assert (data["records"], data["failures"]) == (60, ranking.best.failures)
+    assert [it["standard_errors"] for it in data["fits"]] == [
+        it.standard_errors for it in ranking.fits
+    ]
+
+
+def test_phases(run, pasted):
+    expected = sj.fit(sj.PhaseType, *sj.read_records(SEALS), phases=2).distribution
+    assert pasted(run(SEALS, "--phases", 2)).lifetime == expected
+
+
+def test_the_guide_shows_what_the_command_prints(run):
+    guide = (ROOT / "docs" / "records-to-decision.md").read_text(encoding="utf-8")
+    assert run(SEALS).partition("[system.lifetime]")[0] in guide
+
+
+def test_a_refused_family_is_listed(run, tmp_path):
+    (path := tmp_path / "early.csv").write_text("hours\n1\n2\n4\n9\n30\n170\n")
+    assert "Gompertz was not fitted" in run(path)
+    assert "all count as failed" in run(path)
+    assert "early.csv: The Gompertz" in run(path, "--distribution", "gompertz", code=1)
+
+
+def test_misuse(run):
+    assert "Did you mean Weibull?" in run(SEALS, "--distribution", "weibul", code=1)
+    assert "--phases" in run(SEALS, "--distribution", "phase-type", code=1)
+    assert "Did you mean hours?" in run(SEALS, "--time", "huors", code=1)
+    assert "cannot read" in run(SEALS.with_name("absent.csv"), code=1)
+
+
+def test_transformers(run, pasted):
+    path = public_file("power_transformer.csv")
+    life = sj.fit(sj.Weibull, *sj.read_records(path)).distribution
+    direct = sj.ReplacementPolicy.age_replacement(lifetime=life, preventive_cost=3, failure_cost=11)
+    for policy in (direct, pasted(run(path, "--distribution", "Weibull"))):
+        assert policy.lifetime.shape == pytest.approx(3.46597, abs=5e-6)
+        assert 1 / policy.lifetime.scale == pytest.approx(0.0122785, abs=5e-8)
+        assert policy.optimal_age(discount_rate=0.04) == close(59.1975, 1e-5)
+
+
+@pytest.mark.parametrize(
+    "name", ["power_transformer", "circuit_breaker", "repairtimes", "acfail", "genfan"]
+)
+def test_public_lifetimes_fit_with_every_row(run, name):
+    path = public_file(f"{name}.csv")
+    data = json.loads(run(path, "--json"))
+    assert data["records"] == len(path.read_text().splitlines()) - 1
+    assert len(data["fits"]) + len(data["refused"]) == 5
+    assert set(data["refused"]) <= {"Gompertz"}
+
+
+def test_valve_seats_are_not_lifetimes(run):
+    assert "not lifetimes" in run(public_file("valveSeat.csv"), code=1)
