@@ -18,7 +18,7 @@ from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.chain import sum_by
 from sojourn.processes import MarkovProcess, Reward, SemiMarkovProcess
 from sojourn.solvers import stays
-from sojourn.solvers.base import Offer, Question, Refusal, Solver
+from sojourn.solvers.base import Offer, Question, Refusal, Solver, answers
 from sojourn.solvers.birth_death import BirthDeathSolver
 from sojourn.solvers.chains import ChainSolver
 from sojourn.solvers.dense import DenseSolver
@@ -39,11 +39,11 @@ _KERNELS: tuple[ChainSolver, ...] = (
 
 
 def chain_solver(process: MarkovProcess, question: Question) -> ChainSolver:
-    """The best built-in solver for a long-run question."""
+    """The best built-in solver for a question about an embedded chain."""
     bids = [
         (offer.priority or 0, position)
         for position, solver in enumerate(_KERNELS)
-        if isinstance(offer := solver.offer(process, question), Offer)
+        if answers(solver, question) and isinstance(offer := solver.offer(process, question), Offer)
     ]
     if not bids:
         raise SolverError(f"The embedded chain has {process.size:,} states. Use simulate().")
