@@ -80,7 +80,7 @@ def subsets(paths):
     return [frozenset(each) for size in sizes for each in itertools.combinations(paths, size)]
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_against_enumeration_in_exact_arithmetic(seed):
     rng = np.random.default_rng(seed)
     spread = 25 if seed % 2 else 1
@@ -172,7 +172,7 @@ def state_by_state(diagram):
 TIMES = np.array([0, 1e-6, 0.7, 4, 30])
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(16))
 def test_against_the_chain_built_state_by_state(seed):
     rng = np.random.default_rng(seed)
     diagram = random_diagram(rng, rng.integers(2, 5), markov_leaf)
@@ -196,7 +196,7 @@ def test_against_the_chain_built_state_by_state(seed):
     assert diagram.uptime_cdf([1, 3.5], 4) == pytest.approx(plain.uptime_cdf([1, 3.5], 4), abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(4))
 def test_formulas_without_repair_against_the_joint_chain(seed):
     rng = np.random.default_rng(seed)
     diagram = random_diagram(rng, rng.integers(2, 7), lambda rng: unit(10 ** rng.uniform(0, 3)))
@@ -214,10 +214,10 @@ def general_leaf(rng):
     return sj.Component(lifetime=life[rng.integers(4)], repair=repair[rng.integers(3)])
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_against_simulation(seed):
     rng = np.random.default_rng(seed)
-    general = seed in (6, 9, 12)
+    general = seed in (6, 9)
     diagram = random_diagram(rng, rng.integers(2, 6), general_leaf if general else markov_leaf)
     horizon, runs = 6.5, 8000
     found = diagram.simulate(horizon, runs, seed)

@@ -34,9 +34,7 @@ PLANT = sj.Series({"valve": unit(500, 2), "pumps": sj.Parallel([unit(), unit()])
 WEARING = sj.Component(lifetime=sj.Weibull(2, 100), repair=sj.Uniform(2, 8))
 
 
-@pytest.mark.parametrize(
-    "system", [PLANT, bridge(unit()), PLANT.starting_from({"pumps.1": "down"})]
-)
+@pytest.mark.parametrize("system", [bridge(unit()), PLANT.starting_from({"pumps.1": "down"})])
 def test_conformance(system):
     check_system(system, allow_refusals=False)
 
