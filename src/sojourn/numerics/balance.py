@@ -28,8 +28,9 @@ def _sparse_stationary(chain: Chain) -> FloatArray:
     reduction = Reduction(chain.matrix)
     reduction.thin()
     size, edges = reduction.size, reduction.matrix.nnz
-    # Sweeps get a short try first, and a long one only if elimination is out of reach.
-    short = min(dense_work(size) / 2, 8000.0 * edges, _BUDGET)
+    # Sweeps get a try first: a longer one the more neighbours a state has, as elimination then
+    # fills in sooner. They get the whole budget only if elimination is out of reach.
+    short = min(dense_work(size) / 2, 2000.0 * edges * (edges / size), _BUDGET)
     # A long and narrow chain suits elimination, and not sweeps.
     deepest = max(150, size / 60)
     weights = sweeps.stationary(reduction.matrix, short, deepest) if size > SMALL else None
