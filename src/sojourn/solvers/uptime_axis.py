@@ -13,12 +13,13 @@ from sojourn.solvers.uptime_paths import Terms
 from sojourn.solvers.uptime_stays import Law
 
 _SUM_TOLERANCE = 2e-8
+_SLIGHT = 1e-10  # a path that weighs less is left to the series, and to its error estimate
 _MOST_SUM_TERMS = 2**16
 
 
-def octave_for(clock: Clock, top: float) -> Octave:
+def octave_for(clock: Clock, other: Clock, top: float) -> Octave:
     """On a lattice where listing the sums of delays would cost more."""
-    lattice = Octave(top, clock.step)
+    lattice = Octave(top, clock.step if other.continuous else 0.0)
     crowded = lattice.exact_terms <= 2**19 and top > 50 * clock.period
     suits = lattice.exact_terms >= inversion.FEWEST_TERMS and (
         lattice.exact_terms <= 1024 or crowded
@@ -39,7 +40,9 @@ def filtered(octave: Octave, transform: ComplexArray, times: FloatArray) -> Comp
     return np.asarray(sums * np.exp(octave.damping * times))
 
 
-def _sum_cdf(mix: tuple[Law, ...], lags: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _sum_cdf(
+    mix: tuple[Law, ...], lags: FloatArray, tolerance: float
+) -> tuple[FloatArray, FloatArray]:
     """The distribution function of a sum of laws, and its error. Each lag sets its own scale."""
     values, errors = np.zeros(len(lags)), np.zeros(len(lags))
     if len(mix) <= 1:
@@ -50,7 +53,7 @@ def _sum_cdf(mix: tuple[Law, ...], lags: FloatArray) -> tuple[FloatArray, FloatA
         while len(pending) and terms <= _MOST_SUM_TERMS and octave.top:
             value, error = filtered(octave, mix_transform(mix, octave, terms), lags[pending])
             values[pending], errors[pending] = value.real, np.abs(error)
-            pending, terms = pending[errors[pending] > _SUM_TOLERANCE], 4 * terms
+            pending, terms = pending[errors[pending] > tolerance], 4 * terms
     return values, errors
 
 
@@ -99,8 +102,13 @@ class Axis:
         lags = self._lags(paths)
         return np.array([lags >= 0 if self.inclusive else lags > 0, 0 * lags], dtype=np.complex128)
 
-    def corrections(self, paths: Terms, terms: int) -> tuple[ComplexArray, FloatArray]:
-        """What to add to `weights` for each path to be exact, and the error left in that."""
+    def corrections(
+        self, paths: Terms, terms: int, sizes: FloatArray
+    ) -> tuple[ComplexArray, FloatArray]:
+        """What to add to `weights` for each path to be exact, and the error left in that.
+
+        `sizes` say how much each path weighs, by time and path.
+        """
         lags = self._lags(paths)
         added, doubts = np.zeros((2, *lags.shape), dtype=np.complex128), np.zeros(lags.shape)
         blur = (
@@ -109,14 +117,17 @@ class Axis:
         for mix, members in paths.by_mix():
             longest = sum(law.stay.end - law.start for law in mix)
             own = lags[:, members]
-            row, column = np.nonzero((own > -blur) & (own < longest + blur))
+            matters = (own > -blur) & (own < longest + blur) & (sizes[:, members] > _SLIGHT)
+            row, column = np.nonzero(matters)
             if not len(row):
                 continue
             near, position = np.unique(own[row, column], return_inverse=True)
             exact, doubt = np.zeros(len(near)), np.zeros(len(near))
             begun = near >= 0 if self.inclusive and not mix else near > 0
-            exact[begun], doubt[begun] = _sum_cdf(mix, near[begun])
+            heaviest = float((sizes[:, members] * matters).sum(axis=1).max())
+            tolerance = max(_SUM_TOLERANCE, 5 * _SLIGHT / heaviest)
+            exact[begun], doubt[begun] = _sum_cdf(mix, near[begun], tolerance)
             value, error = filtered(self.octave, mix_transform(mix, self.octave, terms), near)
             added[:, row, members[column]] = np.array([exact - value.real, -error])[:, position]
             doubts[row, members[column]] = doubt[position]
-        return added, doubts
+        return added, (doubts * sizes).sum(axis=1)

@@ -1,17 +1,22 @@
-"""The distribution of uptime of a Markov process, by whichever of two methods is cheaper."""
+"""The distribution of uptime of a Markov process, by whichever method is cheapest."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
 
+from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import FloatArray
 from sojourn.processes import MarkovProcess
-from sojourn.solvers import uptime_steps, uptime_transform
+from sojourn.solvers import uptime_reduction, uptime_steps, uptime_transform
 from sojourn.solvers.base import Offer, Question, Refusal
 from sojourn.solvers.uptime import UPTIME_ACCURACY, Targets, UptimeSolver, out_of_reach
 from sojourn.solvers.uptime_sides import sides
+
+# Seconds, as counted from the work to do and never from a clock.
+_QUICK, _LONGEST = 0.25, 60.0
 
 _OFFER = Offer(
     reason="uptime and downtime run on clocks of their own, uniformised or Laplace-transformed",
@@ -22,7 +27,7 @@ _OFFER = Offer(
 
 
 class MarkovUptimeSolver(UptimeSolver[MarkovProcess]):
-    """Uniformisation suits large chains, and the transform stiff ones and long horizons."""
+    """The transform suits stiff chains; a projection or uniformisation, large ones."""
 
     name = "uptime-markov"
     process_type = MarkovProcess
@@ -32,18 +37,17 @@ class MarkovUptimeSolver(UptimeSolver[MarkovProcess]):
 
     def _success(self, process: MarkovProcess, targets: Targets) -> FloatArray:
         up, down = process.cached("uptime sides", lambda: sides(process))
-        works, downtimes = targets.works, targets.downtimes
         if not up.size or not down.size:
-            return np.full(len(works), float(up.size > 0))
-        on_up = uptime_transform.seconds(up, down, works, downtimes)
-        on_down = uptime_transform.seconds(down, up, downtimes, works)
-        best = min(on_up, on_down)
-        if best > 0.05:
-            stepped = uptime_steps.success(process, up, down, targets, min(best / 2, 100.0))
-            if stepped is not None:
-                return stepped
-        if best == math.inf:
+            return np.full(len(targets.works), float(up.size > 0))
+        cost = uptime_transform.seconds(up, down, targets)
+        found = None
+        if cost > _QUICK:
+            found = uptime_steps.success(process, up, down, targets, _QUICK)
+        if found is None and cost > _QUICK and process.size > 60:
+            with contextlib.suppress(AccuracyError, np.linalg.LinAlgError):
+                found = uptime_reduction.success(process, up, down, targets)
+        if found is None and cost > 4 * _QUICK:
+            found = uptime_steps.success(process, up, down, targets, min(cost / 2, _LONGEST))
+        if found is None and cost == math.inf:
             raise out_of_reach(f"{process.size:,} states are too many for so long a horizon")
-        if on_up <= on_down:
-            return uptime_transform.passed(up, down, works, downtimes)
-        return 1 - uptime_transform.passed(down, up, downtimes, works)
+        return uptime_transform.success(up, down, targets) if found is None else found

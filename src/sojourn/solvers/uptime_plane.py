@@ -187,23 +187,29 @@ class Plane:
         products, doubts = [(plain, mirrored, b)], np.zeros(a.shape[1])
         if UP in sharp.alone and not self._octaves[DOWN].step:
             paths, transforms = sharp.alone[UP]
-            added, doubt = axes[UP].corrections(paths, terms[UP])
+            sizes = np.abs(b @ transforms.T).sum(axis=0)
+            added, doubt = axes[UP].corrections(paths, terms[UP], sizes)
             products.append((added @ transforms, (added.conj() @ transforms).conj(), b))
-            doubts += (doubt * np.abs((b[0] @ transforms.T).real)).sum(axis=1)
+            doubts += doubt
         if DOWN in sharp.alone and not self._octaves[UP].step:
             paths, transforms = sharp.alone[DOWN]
-            added, doubt = axes[DOWN].corrections(paths, terms[DOWN])
             chances = a @ transforms.T
+            added, doubt = axes[DOWN].corrections(paths, terms[DOWN], np.abs(chances).sum(axis=0))
             products.append((chances, chances, added))
-            doubts += (doubt * np.abs(chances[0].real)).sum(axis=1)
+            doubts += doubt
         if sharp.both:
             on_up, on_down, weights = sharp.both
-            (first, first_doubt), (second, second_doubt) = (
-                (axis.within(paths), 0.0) if axis.octave.step else axis.corrections(paths, count)
-                for axis, paths, count in zip(axes, (on_up, on_down), terms, strict=True)
-            )
-            products.append((first * weights, first * weights, second))
-            doubts += np.abs(first_doubt * second[0] + second_doubt * first[0]) @ np.abs(weights)
+            sizes, factors = np.tile(np.abs(weights), (len(doubts), 1)), []
+            for axis, paths, count in zip(axes, (on_up, on_down), terms, strict=True):
+                if axis.octave.step:
+                    factors.append(axis.within(paths))
+                else:
+                    added, doubt = axis.corrections(paths, count, sizes)
+                    factors.append(added)
+                    doubts += doubt
+                # A path that one clock has no use for is not worth the other's trouble.
+                sizes = sizes * np.abs(factors[-1]).sum(axis=0)
+            products.append((factors[UP] * weights, factors[UP] * weights, factors[DOWN]))
         u = sum(np.einsum("ipn,jpn->ijp", left, right) for left, _, right in products) / 2
         v = sum(np.einsum("ipn,jpn->ijp", twin, right.conj()) for _, twin, right in products) / 2
         u, v = np.asarray(u), np.asarray(v)
@@ -219,7 +225,9 @@ class Plane:
         wanted = np.full(len(axis.times), terms[side])
         if clock.period > 1.5 * octave.top or terms[side] >= octave.exact_terms:
             return wanted
-        reach = min(256 * octave.period / clock.period, max(2**15, terms[side] ** 2 / 8))
+        # Steps as fine as 1/n of the time come with a spread that takes root n terms to resolve.
+        first = octave.period / clock.period
+        reach = min(256 * first, max(2**15, min(32 * first, terms[side] ** 2 / 8)))
         last = inversion.enough_terms(
             min(octave.exact_terms if octave.step else reach, _MOST_TERMS)
         )
@@ -248,6 +256,8 @@ class Plane:
             paths, transforms = sharp.alone[side]
             masses = transforms[:, :1].real * np.exp(-octave.damping * paths.delays[:, None])
             for mix, members in paths.by_mix():
+                if np.abs(masses[members]).sum() < 1e-14:
+                    continue
                 delays = fourier.spectrum(
                     paths.delays[members] / octave.period, masses[members], terms
                 )

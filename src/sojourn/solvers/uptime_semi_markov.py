@@ -47,7 +47,7 @@ class SemiMarkovUptimeSolver(UptimeSolver[SemiMarkovProcess]):
         tops = np.column_stack([inversion.tops(works), inversion.tops(downtimes)])
         for pair in np.unique(tops, axis=0):
             chosen = (tops == pair).all(axis=1)
-            octaves = octave_for(up, float(pair[0])), octave_for(down, float(pair[1]))
+            octaves = octave_for(up, down, float(pair[0])), octave_for(down, up, float(pair[1]))
             result[chosen] = Plane(graph, octaves, store).success(
                 Axis(octaves[0], works[chosen], _TIE * works[chosen], targets.strict),
                 Axis(octaves[1], downtimes[chosen], slack[chosen], not targets.strict),

@@ -9,18 +9,22 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from sojourn.numerics.arrays import BoolArray, FloatArray
+from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
 from sojourn.processes import MarkovProcess
 
 
 @attrs.frozen(eq=False, slots=False)
 class Side:
-    """Rates among the states of one side and across to the other, and the start."""
+    """Rates among the states of one side and across to the other, and the start.
+
+    Attributes:
+        stages: about how many states may be passed in a row, which makes a time nearly fixed.
+    """
 
     within: sparse.csr_array[np.float64]
     across: sparse.csr_array[np.float64]
     initial: FloatArray
-    entered: BoolArray
+    stages: int = 0
 
     @property
     def size(self) -> int:
@@ -36,30 +40,27 @@ class Side:
 
     @cached_property
     def speed(self) -> float:
-        return float(self.totals.max())
+        return float(np.abs(self.totals).max())
 
-    @cached_property
-    def stages(self) -> int:
-        """About how many states may be passed in a row, which makes a time nearly fixed."""
-        both_ways: FloatArray = np.asarray(self.within.multiply(self.within.T > 0).sum(axis=1))
-        one_way = np.count_nonzero(self.totals - self.crossing - both_ways > self.totals / 2)
-        depths = csgraph.dijkstra(
-            self.within.T, indices=np.flatnonzero(self.crossing), unweighted=True, min_only=True
-        )
-        return max(int(one_way), int(depths[self.entered & (depths < np.inf)].max(initial=0)))
+
+def _stages(side: Side, entered: BoolArray) -> int:
+    both_ways: FloatArray = np.asarray(side.within.multiply(side.within.T > 0).sum(axis=1))
+    one_way = np.count_nonzero(side.totals - side.crossing - both_ways > side.totals / 2)
+    depths = csgraph.dijkstra(
+        side.within.T, indices=np.flatnonzero(side.crossing), unweighted=True, min_only=True
+    )
+    return max(int(one_way), int(depths[entered & (depths < np.inf)].max(initial=0)))
 
 
 def sides(process: MarkovProcess) -> tuple[Side, Side]:
     """The up side and the down side, without the states that are never reached."""
     matrix, reached = process._chain.matrix, process._chain.reachable(process.initial > 0)
     up, down = np.flatnonzero(reached & process.up), np.flatnonzero(reached & ~process.up)
-    first, second = (
-        Side(
-            matrix[own][:, own],
-            matrix[own][:, other],
-            process.initial[own],
-            matrix[other][:, own].sum(axis=0) > 0,
-        )
-        for own, other in ((up, down), (down, up))
-    )
-    return first, second
+
+    def side(own: IntArray, other: IntArray) -> Side:
+        plain = Side(matrix[own][:, own], matrix[own][:, other], process.initial[own])
+        if not len(own):
+            return plain
+        return attrs.evolve(plain, stages=_stages(plain, matrix[other][:, own].sum(axis=0) > 0))
+
+    return side(up, down), side(down, up)

@@ -59,7 +59,7 @@ class Stay(ABC):
         known = self._known.get((octave.top, origin))
         if known is None or known.shape[1] < terms:
             known = self._transforms(octave, enough_terms(terms), origin)
-            if sum(each.size for each in self._known.values()) > 1_000_000:
+            if sum(each.size for each in self._known.values()) > 2_000_000:
                 self._known = {}
             self._known[octave.top, origin] = known
         return known[:, :terms]

@@ -15,7 +15,7 @@ from scipy.sparse import linalg
 from sojourn.numerics import inversion, killed
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.inversion import ComplexArray, Octave
-from sojourn.solvers.uptime import UPTIME_ACCURACY, out_of_reach
+from sojourn.solvers.uptime import UPTIME_ACCURACY, Targets, out_of_reach
 from sojourn.solvers.uptime_sides import Side
 
 _MOST_SECONDS = 300.0
@@ -24,7 +24,7 @@ _MOST_TERMS = 2**20
 
 def _suits_sparse(other: Side, budget: float) -> bool:
     """A sparse factorisation stores diagonals, whose rounding acts over the whole time."""
-    return other.size > 60 and other.speed * budget < 2e8
+    return other.size > 80 and other.speed * budget < 2e8
 
 
 def _node_seconds(own: Side, other: Side, times: FloatArray, budget: float) -> float:
@@ -43,13 +43,26 @@ def _first_terms(other: Side, octave: Octave) -> int:
     return inversion.enough_terms(12 * stairs)
 
 
-def seconds(own: Side, other: Side, times: FloatArray, budgets: FloatArray) -> float:
-    """A rough cost of `passed`; inf if it is out of the question."""
+def _seconds(own: Side, other: Side, times: FloatArray, budgets: FloatArray) -> float:
     total = sum(
         _first_terms(other, octave) * _node_seconds(own, other, times[chosen], octave.top)
         for octave, chosen in inversion.octaves(budgets)
     )
     return total if total < _MOST_SECONDS else math.inf
+
+
+def seconds(up: Side, down: Side, targets: Targets) -> float:
+    """A rough cost of `success`; inf if it is out of the question."""
+    works, downtimes = targets.works, targets.downtimes
+    return min(_seconds(up, down, works, downtimes), _seconds(down, up, downtimes, works))
+
+
+def success(up: Side, down: Side, targets: Targets) -> FloatArray:
+    """The chance of meeting each target, with the exponential on the cheaper side."""
+    works, downtimes = targets.works, targets.downtimes
+    if _seconds(up, down, works, downtimes) <= _seconds(down, up, downtimes, works):
+        return passed(up, down, works, downtimes)
+    return 1 - passed(down, up, downtimes, works)
 
 
 def _excursions(other: Side, nodes: ComplexArray, budget: float) -> ComplexArray:
