@@ -18,8 +18,8 @@ from sojourn.analysis.fitting.lives import check_records
 from sojourn.errors import ModelError
 from sojourn.files import records_header as headers
 from sojourn.files import records_rows as tables
-from sojourn.files.records_cells import read_numbers, read_statuses
-from sojourn.files.records_doubts import check_unused
+from sojourn.files.records_cells import any_number, read_numbers, read_statuses
+from sojourn.files.records_doubts import check_no_summary, check_unused
 from sojourn.files.records_header import Role
 from sojourn.files.records_rows import Row, option
 from sojourn.numerics.arrays import BoolArray, FloatArray
@@ -141,20 +141,21 @@ def _split(text: str, layout: Layout) -> tuple[str, list[Row]]:
     """The rows under the separator that gives the most regular table with the most known names."""
     if layout.sheet is not None:
         raise ModelError("this is text, not a workbook, so it has no sheets.")
-    separator, text = tables.declared_separator(text)
+    separator, text = tables.declared_separator(tables.without_fence(text))
 
-    def merit(candidate: str) -> tuple[bool, int, int]:
+    def merit(candidate: str) -> tuple[bool, int, int, int]:
         rows: list[Row] = []
         with suppress(ModelError):
             rows.extend(islice(tables.text_rows(text[: 2**20], candidate), headers.HEAD))
         if (found := layout.header_in(rows)) is None:
-            return False, -1, 0
+            return False, -1, 0, 0
         widths = [len(row.cells) for row in rows[found.position + 1 :]]
         regular = sum(min(2, found.width) <= width <= found.width for width in widths)
         if found.position < 0 and layout.decimal == candidate:
             regular = 0
+        numbers = sum(any_number(cell) is not None for row in rows for cell in row.cells)
         named = found.known > 1 and candidate != " "
-        return named or 2 * regular >= len(widths), found.known, found.width
+        return named or 2 * regular >= len(widths), found.known, found.width, numbers
 
     separator = separator or max(tables.SEPARATORS, key=merit)
     return separator, tables.limited(tables.text_rows(text, separator))
@@ -210,6 +211,9 @@ def _read(
     roles = headers.assign(names, layout.columns, ignored)
     above = [row for row in rows[: headers.HEAD] if row.number < header.number]
     headers.check_preamble(above, header, roles["time"])
+    unused = sorted(set(range(len(names))) - ignored - set(roles.values()))
+    for at in unused:
+        check_no_summary(names[at], at, body)
 
     numeric = {at: names[at] for role, at in roles.items() if role != "status"}
     numbers = read_numbers(body, numeric, layout.decimal, separator)
@@ -225,7 +229,7 @@ def _read(
         return f"row {body[record].number}: {names[roles['entry' if field == 'entry' else 'time']]}"
 
     check_records(times, failed, entry, place)
-    for at in sorted(set(range(len(names))) - ignored - set(roles.values())):
+    for at in unused:
         check_unused(names[at], at, body, roles, times, failed)
     records = Records(times, failed == 1, entry)
     if (at := roles.get("count")) is not None:

@@ -26,6 +26,7 @@ _PLAIN = {
     mark: str.maketrans({mark: ".", "\u2212": "-", **dict.fromkeys(other + _GAPS)})
     for mark, other in (".,", ",.")
 }
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}.*|\d+:\d\d.*")
 
 
@@ -61,6 +62,7 @@ def as_number(cell: Cell, mark: str) -> float | None:
         return cell
     if isinstance(cell, str):
         text = cell.removeprefix("'")  # how a spreadsheet is told to keep a number as text
+        text = text if text.isascii() else text.translate(_FULL_WIDTH)
         if _NUMBER[mark].fullmatch(text):
             return float(text.translate(_PLAIN[mark]))
     return None

@@ -19,6 +19,16 @@ _ENTRY_HINTS = ("entry", "trunc", "start", "initial")
 _COUNT_NAMES = vocabulary("n freq frequency weight weights numberunits numberfailures failures")
 
 
+def check_no_summary(name: str, column: int, rows: Sequence[Row]) -> None:
+    """Refuse a row of totals, which would pass for one very long life."""
+    for row in rows:
+        if isinstance(cell := row.at(column), str) and cell.casefold().rstrip(":") in _SUMMARIES:
+            raise ModelError(
+                f"row {row.number}: {cell!r} suggests a summary row. If so, delete it; "
+                f"if not, use {option('ignore', name)}."
+            )
+
+
 def check_unused(
     name: str,
     column: int,
@@ -37,9 +47,6 @@ def check_unused(
             f"row {rows[at].number}: {problem}; if not, use {option('ignore', name)}."
         )
 
-    for cell in counts:
-        if isinstance(cell, str) and cell.casefold().rstrip(":") in _SUMMARIES:
-            raise refuse(cells.index(cell), f"{cell!r} suggests a summary row. If so, delete it")
     filled = [cell for cell in counts if cell != ""]
     if not filled:
         return

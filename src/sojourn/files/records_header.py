@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import attrs
 
 from sojourn.errors import ModelError, suggest
-from sojourn.files.records_cells import any_number, is_date, is_status, vocabulary, words_of
-from sojourn.files.records_rows import Cell, Row, Unusable, option
+from sojourn.files.records_cells import any_number, is_status, vocabulary, words_of
+from sojourn.files.records_rows import Cell, Row, option
 
 Role = Literal["time", "status", "entry", "count"]
 
@@ -51,6 +52,7 @@ _NAMES: dict[Role, frozenset[str]] = {
 }
 UNIT_NAMES = vocabulary("id unit serial asset item engine machine vehicle system equipment tag")
 _NOT_AGES = UNIT_NAMES | vocabulary("column index no number row date year month day")
+_SPOILT = re.compile(r"[<>~]? ?\d|#\S+[!?]$|(#?n/?a|nan|null|inf|[-?]+)$", re.IGNORECASE)
 _STARTS = vocabulary("start starttime startage")
 _ENDS = vocabulary("stop end exit stoptime endtime endage exitage exittime")
 
@@ -121,7 +123,8 @@ def find_header(rows: Sequence[Row], given: Sequence[str]) -> Header | None:
 
 
 def _is_value(cell: Cell) -> bool:
-    return isinstance(cell, Unusable) or any_number(cell) is not None or is_date(cell)
+    """A spoilt value counts too, or a first record would pass for the header."""
+    return not isinstance(cell, str) or any_number(cell) is not None or bool(_SPOILT.match(cell))
 
 
 def check_preamble(above: Sequence[Row], header: Row, time: int) -> None:

@@ -93,6 +93,11 @@ def text_of(path: Path, encoding: str | None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def without_fence(text: str) -> str:
+    """With the lines emptied that frame a table copied from Markdown."""
+    return re.sub(r"^```\w*$", "", text, flags=re.MULTILINE) if text.startswith("```") else text
+
+
 def declared_separator(text: str) -> tuple[str | None, str]:
     """What a first line `sep=;` declares, and the text with that line emptied."""
     if found := re.match(r'"?sep=([^\w"\n])"?[;,\t ]*$', text, re.IGNORECASE | re.MULTILINE):
