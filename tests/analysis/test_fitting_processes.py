@@ -55,7 +55,7 @@ def test_every_em_step_climbs(monkeypatch):
 )
 def test_a_phase_type_law_is_recovered(true):
     data = records(true, 1500, seed=3)
-    found = sj.fit(sj.PhaseType, *data, phases=true.order, restarts=3)
+    found = sj.fit(sj.PhaseType, *data, phases=true.order, restarts=2)
     law, grid = found.distribution, true.ppf(np.linspace(0.02, 0.98, 30))
     assert np.abs(law.cdf(grid) - true.cdf(grid)).max() < 0.03
     assert found.log_likelihood == close(height(law.initial, law.generator, law.exit_rates, *data))

@@ -212,8 +212,8 @@ def _read(
     above = [row for row in rows[: headers.HEAD] if row.number < header.number]
     headers.check_preamble(above, header, roles["time"])
     unused = sorted(set(range(len(names))) - ignored - set(roles.values()))
-    for at in unused:
-        check_no_summary(names[at], at, body)
+    for other in unused:
+        check_no_summary(names[other], other, body)
 
     numeric = {at: names[at] for role, at in roles.items() if role != "status"}
     numbers = read_numbers(body, numeric, layout.decimal, separator)
@@ -229,8 +229,8 @@ def _read(
         return f"row {body[record].number}: {names[roles['entry' if field == 'entry' else 'time']]}"
 
     check_records(times, failed, entry, place)
-    for at in unused:
-        check_unused(names[at], at, body, roles, times, failed)
+    for other in unused:
+        check_unused(names[other], other, body, roles, times, failed)
     records = Records(times, failed == 1, entry)
     if (at := roles.get("count")) is not None:
         records = _repeated(records, numbers[at], names[at], body)
