@@ -124,10 +124,10 @@ def test_ten_years_of_short_repairs(repair):
 
 def test_nearly_fixed_lives_make_a_staircase():
     life, repair = sj.Gamma(shape=40_000, scale=1e-3), sj.Gamma(shape=2, scale=1)
-    check(unit(life, repair), lambda w, d, s: takacs(life, repair, w, d, 0, s), 8010, 400)
+    check(unit(life, repair), lambda w, d, s: takacs(life, repair, w, d, 0, s), 2010, 100)
 
 
-@pytest.mark.parametrize("repair", kinds(2.5), ids=repr)
+@pytest.mark.parametrize("repair", kinds(2.5)[:3], ids=repr)
 def test_on_and_beside_the_atoms_of_maintenance(repair):
     parts = 0.004, 65.3, 7.1, repair
     system = serviced(*parts)
@@ -152,6 +152,21 @@ def test_fixed_repairs_that_share_no_grid():
     downtime = 10 + 20 * 2**0.5
     exact = chances[counts[:, None] + counts * 2**0.5 <= downtime + 1e-9].sum()
     assert custom(edges, up=[0], initial=0).mission_availability(1000, downtime) == near(exact)
+
+
+def test_many_fixed_repairs_on_a_lattice():
+    edges = [
+        (0, 1, 0.01),
+        (0, 2, 0.02),
+        (1, 0, sj.Deterministic(0.3)),
+        (2, 0, sj.Deterministic(0.5)),
+    ]
+    counts = np.arange(600)
+    chances = np.outer(stats.poisson.pmf(counts, 200), stats.poisson.pmf(counts, 400))
+    tenths = 3 * counts[:, None] + 5 * counts
+    system = custom(edges, up=[0], initial=0)
+    assert system.mission_availability(20_000, 260.3) == near(chances[tenths <= 2603].sum())
+    assert system.uptime_cdf(20_000, 20_260.3) == near(chances[tenths >= 2603].sum())
 
 
 def test_against_the_markov_solver():

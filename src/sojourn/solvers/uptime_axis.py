@@ -2,29 +2,37 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import attrs
 import numpy as np
 
 from sojourn.numerics import fourier, inversion
 from sojourn.numerics.arrays import FloatArray, IntArray
 from sojourn.numerics.inversion import ComplexArray, Octave
-from sojourn.solvers.uptime_diagram import Clock
-from sojourn.solvers.uptime_paths import Terms
+from sojourn.solvers.uptime_diagram import Diagram
+from sojourn.solvers.uptime_paths import Terms, TooManyPathsError, on_one_clock
 from sojourn.solvers.uptime_stays import Law
 
 _SUM_TOLERANCE = 2e-8
 _SLIGHT = 1e-10  # a path that weighs less is left to the series, and to its error estimate
 _MOST_SUM_TERMS = 2**16
+_SHORT_LIST = 3_000_000
 
 
-def octave_for(clock: Clock, other: Clock, top: float) -> Octave:
+def octave_for(diagram: Diagram, side: int, plain: tuple[Octave, Octave]) -> Octave:
     """On a lattice where listing the sums of delays would cost more."""
-    lattice = Octave(top, clock.step if other.continuous else 0.0)
-    crowded = lattice.exact_terms <= 2**19 and top > 50 * clock.period
-    suits = lattice.exact_terms >= inversion.FEWEST_TERMS and (
-        lattice.exact_terms <= 1024 or crowded
-    )
-    return lattice if suits else Octave(top)
+    lattice = Octave(plain[side].top, diagram.clocks[side].step)
+    if (
+        not diagram.clocks[1 - side].continuous
+        or not inversion.FEWEST_TERMS <= lattice.exact_terms <= 2**19
+    ):
+        return plain[side]
+    if lattice.exact_terms > 1024:
+        with contextlib.suppress(TooManyPathsError):
+            on_one_clock(diagram, side, 0, plain, 1, most_work=_SHORT_LIST)
+            return plain[side]
+    return lattice
 
 
 def mix_transform(mix: tuple[Law, ...], octave: Octave, terms: int) -> ComplexArray:

@@ -104,7 +104,7 @@ def _merged(keys: IntArray, weights: ComplexArray) -> tuple[IntArray, ComplexArr
 
 
 def _walk(
-    edges: Iterable[tuple[_Edge, ComplexArray]], ledgers: list[_Ledger], width: int
+    edges: Iterable[tuple[_Edge, ComplexArray]], ledgers: list[_Ledger], width: int, most_work: int
 ) -> tuple[IntArray, ComplexArray]:
     """The paths to WIN: their keys (state, then ticks and mix on each clock) and weights."""
     summed: dict[_Edge, ComplexArray] = {}
@@ -121,7 +121,7 @@ def _walk(
         path = np.repeat(np.arange(len(keys)), counts)
         taken = np.arange(len(path)) + (first + counts - np.cumsum(counts))[path]
         work += len(path) * (width + 30) + 8_000
-        if work > _MOST_WORK or len(path) * (width + 5) > _MOST_HELD:
+        if work > most_work or len(path) * (width + 5) > _MOST_HELD:
             raise TooManyPathsError
         keys, steps = keys[path], table[taken]
         keys[:, 0] = steps[:, 1]
@@ -145,7 +145,12 @@ def _walk(
 
 
 def on_one_clock(
-    diagram: Diagram, side: int, order: int, octaves: tuple[Octave, Octave], other_terms: int
+    diagram: Diagram,
+    side: int,
+    order: int,
+    octaves: tuple[Octave, Octave],
+    other_terms: int,
+    most_work: int = _MOST_WORK,
 ) -> tuple[Terms, ComplexArray]:
     """Paths with at most `order` laws on one clock, and their transforms on the other."""
     ledger, other = _Ledger(octaves[side], order), diagram.clocks[1 - side]
@@ -163,7 +168,9 @@ def on_one_clock(
         for target, weight in returns.get(-10 - move.target, {move.target: one}).items()
         if target >= 0 or target == WIN
     ]
-    keys, weights = _walk([*edges, ((START, WIN, 0, -1, 0, -1), 0 * one)], [ledger], other_terms)
+    keys, weights = _walk(
+        [*edges, ((START, WIN, 0, -1, 0, -1), 0 * one)], [ledger], other_terms, most_work
+    )
     return ledger.terms(keys[:, 1:3]), weights
 
 
@@ -176,5 +183,5 @@ def on_both_clocks(
     edges += [((at, m.target, *up.entry(m), 0, -1), m.chance) for at, m in _moves(diagram, UP)]
     edges += [((at, m.target, 0, -1, *down.entry(m)), m.chance) for at, m in _moves(diagram, DOWN)]
     weighted = [(edge, np.full(1, chance, dtype=np.complex128)) for edge, chance in edges]
-    keys, weights = _walk(weighted, [up, down], 1)
+    keys, weights = _walk(weighted, [up, down], 1, _MOST_WORK)
     return up.terms(keys[:, 1:3]), down.terms(keys[:, 3:5]), weights[:, 0].real

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from sojourn.numerics import inversion
 from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.inversion import Octave
 from sojourn.processes import SemiMarkovProcess
 from sojourn.solvers.base import Offer, Question, Refusal
 from sojourn.solvers.uptime import UPTIME_ACCURACY, Targets, UptimeSolver, out_of_reach, reachable
 from sojourn.solvers.uptime_axis import Axis, octave_for
-from sojourn.solvers.uptime_diagram import diagram
+from sojourn.solvers.uptime_diagram import DOWN, UP, Diagram, diagram
 from sojourn.solvers.uptime_plane import Plane, Store
 
 _MOST_STATES = 5_000
@@ -22,6 +25,10 @@ _OFFER = Offer(
     relative=False,
     priority=30,
 )
+
+
+def _octaves(graph: Diagram, plain: tuple[Octave, Octave]) -> tuple[Octave, Octave]:
+    return octave_for(graph, UP, plain), octave_for(graph, DOWN, plain)
 
 
 class SemiMarkovUptimeSolver(UptimeSolver[SemiMarkovProcess]):
@@ -47,7 +54,8 @@ class SemiMarkovUptimeSolver(UptimeSolver[SemiMarkovProcess]):
         tops = np.column_stack([inversion.tops(works), inversion.tops(downtimes)])
         for pair in np.unique(tops, axis=0):
             chosen = (tops == pair).all(axis=1)
-            octaves = octave_for(up, down, float(pair[0])), octave_for(down, up, float(pair[1]))
+            plain = Octave(float(pair[UP])), Octave(float(pair[DOWN]))
+            octaves = process.cached(("uptime octaves", plain), partial(_octaves, graph, plain))
             result[chosen] = Plane(graph, octaves, store).success(
                 Axis(octaves[0], works[chosen], _TIE * works[chosen], targets.strict),
                 Axis(octaves[1], downtimes[chosen], slack[chosen], not targets.strict),
