@@ -128,7 +128,7 @@ class Race:
         total = integrals[:-1] @ self.renews + at_deadline + discount * length
         if abs(total - 1) > 1e-10:
             raise AccuracyError(
-                f"The chances of leaving a state sum to {float(total)!r} by quadrature. Check that each "
-                "distribution's density matches its survival function, or use simulate()."
+                f"The chances of leaving a state sum to {float(total)!r} by quadrature. Check that "
+                "each distribution's density matches its survival function, or use simulate()."
             )
         return integrals[:-1], at_deadline, float(length)

@@ -124,6 +124,6 @@ class Solver(ABC, Generic[_P]):
         raise NotImplementedError
 
 
-def answers(solver: Solver[Process], question: Question) -> bool:
+def answers(solver: Solver[_P], question: Question) -> bool:
     """Whether the solver has a method of its own for the question."""
     return getattr(type(solver), question) is not getattr(Solver, question)
