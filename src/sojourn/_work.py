@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import importlib
+import pickle
 import sys
-from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, Executor, as_completed
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
+from functools import partial
 from time import monotonic
 from typing import Protocol, TypeAlias, TypeVar, cast
 
+from sojourn._limits import DEFAULTS, limit, limits
 from sojourn.errors import ModelError, SojournError
 
 _In = TypeVar("_In")
@@ -81,9 +85,11 @@ def _as_executor(executor: object) -> Executor:
 def _run_on(
     executor: Executor, work: Callable[[_In], _Out], chunks: Sequence[_In], progress: Progress
 ) -> list[_Out]:
-    futures = []
+    in_force: dict[str, int] = {name: max(limit(name), 1) for name in DEFAULTS}
+    futures: list[Future[_Out]] = []
     try:
-        futures += [executor.submit(work, chunk) for chunk in chunks]
+        for task in _tasks(executor, partial(_within, in_force, work), chunks):
+            futures.append(_submit(executor, task))
         for future in as_completed(futures):
             future.result()
             progress.advance()
@@ -91,7 +97,62 @@ def _run_on(
         raise SojournError(
             "The executor lost a worker and cannot go on. A Dask client survives that."
         ) from error
+    except CancelledError as error:
+        raise SojournError("The executor cancelled the work, or was shut down.") from error
+    except Exception as error:
+        if type(error).__name__ != "KilledWorker":  # Dask's, which may not be installed
+            raise
+        raise SojournError(
+            "One chunk of the work stopped every worker that tried it. They may lack memory."
+        ) from error
     finally:
         for future in futures:
             future.cancel()
     return [future.result() for future in futures]
+
+
+def _submit(executor: Executor, task: Callable[[], _Out]) -> Future[_Out]:
+    try:
+        return executor.submit(task)
+    except BrokenExecutor:
+        raise
+    except RuntimeError as error:
+        raise SojournError(f"The executor takes no work: {error}.") from error
+
+
+def _within(in_force: Mapping[str, int], work: Callable[[_In], _Out], chunk: _In) -> _Out:
+    with limits(**in_force):
+        return work(chunk)
+
+
+def _tasks(
+    executor: Executor, work: Callable[[_In], _Out], chunks: Sequence[_In]
+) -> list[Callable[[], _Out]]:
+    """Work for another process is pickled here, since a pool that fails at it may hang or break."""
+    homes = {kind.__module__ for kind in type(executor).__mro__}
+    if "distributed.cfexecutor" in homes:
+        dumps = importlib.import_module("cloudpickle").dumps
+    elif "concurrent.futures.process" in homes:
+        dumps = pickle.dumps
+    else:
+        return [partial(work, chunk) for chunk in chunks]
+    try:
+        packed = dumps(work)
+        return [partial(_unpack_and_run, packed, dumps(chunk)) for chunk in chunks]
+    except Exception as error:
+        raise ModelError(
+            f"The work cannot be sent to the executor's processes: {error}. A process pool needs "
+            "functions and classes defined at the top level of a module, so no lambda. Move it "
+            "there, name the indicator as text, or use threads."
+        ) from error
+
+
+def _unpack_and_run(work: bytes, chunk: bytes) -> _Out:  # type: ignore[type-var]
+    try:
+        function, argument = pickle.loads(work), pickle.loads(chunk)
+    except Exception as error:
+        raise SojournError(
+            f"A worker cannot load the work: {error}. Every worker must be able to import the "
+            "model's class and the indicators, so install the same plugins there."
+        ) from None
+    return cast("_Out", function(argument))
