@@ -14,14 +14,14 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
-from sojourn.cli import fit, new, plugins, report
+from sojourn.cli import fit, new, plugins, report, sweep
 from sojourn.cli.parsing import Parser, Version
 from sojourn.errors import SojournError
 from sojourn.report.wording import printable
 
 __all__ = ["main"]
 
-_COMMANDS = (report, fit, new, plugins)
+_COMMANDS = (report, sweep, fit, new, plugins)
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 

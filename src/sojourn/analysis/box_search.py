@@ -1,0 +1,166 @@
+"""A search over continuous parameters: scatter points, descend from the best few, and polish."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from itertools import product
+
+import attrs
+import numpy as np
+from scipy import optimize
+
+from sojourn.analysis.goals import Goal, Record, Trial
+from sojourn.analysis.points import Point
+from sojourn.numerics.arrays import FloatArray
+
+_STARTS = 5
+_MOST_CORNER_DIMENSIONS = 5
+_FROM_ZERO = 14.0  # a range from 0 is logarithmic over about six decades
+_EDGE = 1e-9
+_INSIDE = 1e-11  # local searches aim this far inside each constraint
+_BAD = 1e6
+
+
+@attrs.frozen
+class Span:
+    """A range, spread over [0, 1]: by ratio where it is positive, and evenly otherwise."""
+
+    low: float
+    high: float
+
+    def at(self, share: float) -> float:
+        if not _EDGE < share < 1 - _EDGE:
+            return self.low if share < 0.5 else self.high
+        if self.low > 0:
+            value = math.exp((1 - share) * math.log(self.low) + share * math.log(self.high))
+        elif self.low == 0:
+            value = self.high * (math.sinh(share * _FROM_ZERO) / math.sinh(_FROM_ZERO))
+        else:
+            value = (1 - share) * self.low + share * self.high
+        return min(max(value, self.low), self.high)
+
+
+def scatter_size(dimensions: int) -> int:
+    """A power of two, as a Sobol sequence needs."""
+    return 1 << (64 * dimensions - 1).bit_length()
+
+
+def search(goal: Goal, seed: int, template: Point) -> Record:
+    """The best point found, where `template` has a `Span` for each continuous parameter."""
+    from scipy.stats import qmc
+
+    box = _Box(goal, template)
+    size = sum(isinstance(it, Span) for it in template)
+    scatter = qmc.Sobol(size, rng=np.random.default_rng(seed)).random(scatter_size(size))
+    corners = product((0.0, 1.0), repeat=size) if size <= _MOST_CORNER_DIMENSIONS else ()
+    shares = np.array([*corners, *scatter])
+    found = [(trial, at) for at in shares if (trial := box.trial(at))]
+    if not found:
+        return box.record
+    found.sort(key=lambda pair: pair[0].rank)
+    height = _scaling([trial.score for trial, _ in found])
+    starts = _valleys(np.array([at for _, at in found]))
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        for start in starts:
+            box.descend(start, height, len(found[0][0].margins))
+        box.polish(height)
+    return box.record
+
+
+def _valleys(ranked: FloatArray) -> list[FloatArray]:
+    """Of points listed best first, the first few that are better than their nearest neighbours."""
+    starts = []
+    for position, point in enumerate(ranked):
+        nearest = np.argsort(((ranked - point) ** 2).sum(axis=1))[: 2 * len(point) + 2]
+        if nearest.min() >= position:
+            starts.append(point)
+    return starts[:_STARTS]
+
+
+def _scaling(scores: Sequence[float]) -> Callable[[float], float]:
+    """An increasing map under which the scores, however small or spread, differ by about 1."""
+    finite = np.array([it for it in scores if math.isfinite(it)] or [1.0])
+    sizes = np.abs(finite[finite != 0])
+    one_sign = finite.min() > 0 or finite.max() < 0
+    unit = float(sizes.min() if one_sign else np.median(sizes)) if len(sizes) else 1.0
+
+    def squashed(score: float) -> float:
+        return math.asinh(min(max(score / unit, -1e300), 1e300))
+
+    spread = max(float(np.std([squashed(it) for it in finite.tolist()])), 1e-12)
+    origin = squashed(float(finite[0]))
+    return lambda score: (squashed(score) - origin) / spread
+
+
+class _Box:
+    """Evaluates points of the unit cube once each, and keeps the best whoever asked for it."""
+
+    def __init__(self, goal: Goal, template: Point) -> None:
+        self.record = Record()
+        self._goal, self._template = goal, template
+        self._seen: dict[bytes, Trial | None] = {}
+        self._best_at = np.empty(0)
+
+    def trial(self, at: FloatArray) -> Trial | None:
+        if (key := at.tobytes()) not in self._seen:
+            shares = iter(at.tolist())
+            point = tuple(
+                it.at(next(shares)) if isinstance(it, Span) else it for it in self._template
+            )
+            result = self._goal(point)
+            self.record.merge(result)
+            self._seen[key] = result.best
+            if result.best and result.best is self.record.best:
+                self._best_at = at.clip(0.0, 1.0)
+        return self._seen[key]
+
+    def descend(self, start: FloatArray, height: Callable[[float], float], bounds: int) -> None:
+        def objective(at: FloatArray) -> float:
+            return height(trial.score) if (trial := self.trial(at)) else _BAD
+
+        def margins(at: FloatArray) -> FloatArray:
+            trial = self.trial(at)
+            return np.array([it - _INSIDE for it in trial.margins] if trial else [-_BAD] * bounds)
+
+        end = optimize.minimize(
+            objective,
+            start,
+            method="SLSQP",
+            jac="3-point",
+            bounds=[(0.0, 1.0)] * len(start),
+            constraints=[optimize.NonlinearConstraint(margins, 0.0, np.inf)] if bounds else [],
+            options={"ftol": 1e-13, "maxiter": 60},
+        ).x
+        # It may end a hair outside a constraint: step back towards a point that is inside.
+        inside, best = self._best_at, self.record.best
+        last = self.trial(end)
+        if best and best.feasible and last and not last.feasible and last.score < best.score:
+            for share in np.logspace(-12, -1, 12).tolist():
+                if (trial := self.trial(end + share * (inside - end))) and trial.feasible:
+                    break
+
+    def polish(self, height: Callable[[float], float]) -> None:
+        """A simplex needs no slopes, so it copes with corners and with the edge of validity."""
+
+        def merit(at: FloatArray) -> float:
+            if not (trial := self.trial(at)):
+                return math.inf
+            return height(trial.score) if trial.feasible else _BAD * (1 + trial.rank[1])
+
+        start, size = self._best_at, len(self._best_at)
+        simplex = np.vstack([start, start + np.diag(np.where(start < 0.5, 0.01, -0.01))])
+        optimize.minimize(
+            merit,
+            start,
+            method="Nelder-Mead",
+            bounds=[(0.0, 1.0)] * size,
+            options={
+                "initial_simplex": simplex,
+                "xatol": 1e-9,
+                "fatol": 1e-12,
+                "maxfev": 150 * size,
+            },
+        )

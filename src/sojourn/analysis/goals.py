@@ -1,0 +1,185 @@
+"""An objective and constraints, and how well one point meets them."""
+
+from __future__ import annotations
+
+import math
+import re
+import reprlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import TypeAlias, cast
+
+import attrs
+
+from sojourn import fields
+from sojourn.analysis.indicators import Indicator, IndicatorLike, S, as_indicator, literal
+from sojourn.analysis.parts import is_number
+from sojourn.analysis.paths import Parameter
+from sojourn.analysis.points import Point, Study
+from sojourn.errors import ModelError
+from sojourn.systems import Costs, System
+
+Bounds: TypeAlias = tuple[float | None, float | None]
+Constraints: TypeAlias = (
+    str
+    | Iterable[str]
+    | Mapping[str, Bounds]
+    | Mapping[Callable[[S], float], Bounds]
+    | Mapping[str | Callable[[S], float], Bounds]
+)
+
+_EQUAL_WITHIN = 1e-9
+
+
+@attrs.frozen
+class Bound:
+    """The figure at `position` must be at least (`sign` 1) or at most (-1) `limit`."""
+
+    position: int
+    sign: int
+    limit: float
+
+    def holds(self, figures: Sequence[float]) -> bool:
+        return self.sign * figures[self.position] >= self.sign * self.limit
+
+    def margin(self, figures: Sequence[float]) -> float:
+        """The room to spare, as a logarithm, so that 1e-12 weighs as much as 1e12."""
+        unit = max(abs(self.limit) * 1e-20, 1e-300) if self.limit else 1.0
+        value = min(max(figures[self.position] / unit, -1e300), 1e300)
+        return self.sign * (math.asinh(value) - math.asinh(self.limit / unit))
+
+
+@attrs.frozen
+class Requirement:
+    """A constraint as it was given: on the figure at `position`."""
+
+    name: str
+    position: int
+    wording: str
+    bounds: tuple[Bound, ...]
+
+
+@attrs.frozen
+class Trial:
+    """A point that has all its figures. A lower `score` is better."""
+
+    point: Point
+    figures: tuple[float, ...]
+    score: float
+    margins: tuple[float, ...]
+    feasible: bool
+
+    @property
+    def rank(self) -> tuple[bool, float, float]:
+        miss = 0.0 if self.feasible else -sum(min(it, 0.0) for it in self.margins)
+        return not self.feasible, miss, self.score
+
+
+@attrs.define
+class Record:
+    """The best of the points tried, and a count of those that gave nothing."""
+
+    best: Trial | None = None
+    tried: int = 0
+    invalid: int = 0
+    failed: int = 0
+    reason: str | None = None
+
+    def merge(self, other: Record) -> None:
+        if other.best and (not self.best or other.best.rank < self.best.rank):
+            self.best = other.best
+        if self.reason is None or (other.failed and not self.failed):
+            self.reason = other.reason
+        self.tried += other.tried
+        self.invalid += other.invalid
+        self.failed += other.failed
+
+
+@attrs.frozen(eq=False)
+class Goal:
+    """Minimise `sign` times the first figure. With `odds`, the second is its complement."""
+
+    study: Study
+    sign: int
+    odds: bool
+    requirements: Sequence[Requirement]
+
+    def __call__(self, point: Point) -> Record:
+        outcome = self.study(point)
+        if outcome.error:
+            return Record(None, 1, int(outcome.invalid), int(not outcome.invalid), outcome.error)
+        figures = cast("tuple[float, ...]", outcome.figures)
+        # Log odds tell chances apart at both ends, even those that round to 1.
+        score = _log(figures[0]) - _log(figures[1]) if self.odds else figures[0]
+        bounds = [bound for each in self.requirements for bound in each.bounds]
+        margins = tuple(bound.margin(figures) for bound in bounds)
+        feasible = all(bound.holds(figures) for bound in bounds)
+        return Record(Trial(point, figures, self.sign * score, margins, feasible), 1)
+
+
+def _log(chance: float) -> float:
+    return math.log(chance) if chance > 0 else -math.inf
+
+
+def as_goal(
+    system: S,
+    parameters: Sequence[Parameter],
+    objective: Indicator,
+    sign: int,
+    constraints: Constraints[S],
+    costs: Costs | None,
+) -> Goal:
+    other = objective.complement()
+    indicators = [objective, other] if other else [objective]
+    requirements: list[Requirement] = []
+    for given, ends in _listed(constraints):
+        indicator, position = as_indicator(system, given, costs), len(indicators)
+        if callable(given) and any(it.name == indicator.name for it in requirements):
+            indicator = attrs.evolve(indicator, name=f"{indicator.name}_{len(requirements) + 1}")
+        indicators.append(indicator)
+        limits = _limits(indicator.name, ends)
+        wording = " and ".join(
+            f"at {'least' if side > 0 else 'most'} {it!r}" for side, it in limits.items()
+        )
+        slack = _EQUAL_WITHIN if limits.get(1) == limits.get(-1) else 0.0
+        bounds = []
+        for side, limit in limits.items():
+            bound = Bound(position, side, limit)
+            if 0.5 < limit <= 1 and (other := indicator.complement()):
+                # In decimal, as it was typed: 0.9999 leaves exactly 1e-4.
+                bound = Bound(len(indicators), -side, float(1 - Decimal(repr(limit))))
+                indicators.append(other)
+            eased = bound.limit - bound.sign * slack * abs(bound.limit)
+            bounds.append(attrs.evolve(bound, limit=eased))
+        requirements.append(Requirement(indicator.name, position, wording, tuple(bounds)))
+    study = Study(system, parameters, indicators, numeric=True)
+    return Goal(study, sign, objective.complement() is not None, requirements)
+
+
+def _listed(constraints: Constraints[S]) -> list[tuple[IndicatorLike[System], object]]:
+    if isinstance(constraints, Mapping):
+        return list(cast("Mapping[IndicatorLike[System], object]", constraints).items())
+    found: list[tuple[IndicatorLike[System], object]] = []
+    for text in constraints if fields.is_listing(constraints) else [constraints]:
+        match = re.fullmatch(r"(.+)([<>])=(.+)", text) if isinstance(text, str) else None
+        if not match or not is_number(limit := literal(match[3].strip())):
+            raise ModelError(
+                'constraints must be text such as "availability >= 0.9999" or "rocof <= 1e-6", or '
+                f"a table of (at least, at most) by indicator, got {reprlib.repr(text)}."
+            )
+        found.append((match[1].strip(), (limit, None) if match[2] == ">" else (None, limit)))
+    return found
+
+
+def _limits(name: str, ends: object) -> dict[int, float]:
+    """The finite limits, by sign."""
+    if isinstance(ends, tuple | list) and len(ends) == 2:
+        sides = zip((1, -1), ends, strict=True)
+        given = {side: it for side, it in sides if it is not None and it != -side * math.inf}
+        finite = given and all(map(fields.finite.holds, given.values()))
+        if finite and given.get(1, -math.inf) <= given.get(-1, math.inf):
+            return {side: float(it) for side, it in given.items()}
+    raise ModelError(
+        f"The constraint on {name} must be (at least, at most), finite and in order, with None "
+        f"for an open side, got {reprlib.repr(ends)}."
+    )

@@ -1,0 +1,170 @@
+"""`sojourn sweep FILE`."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from concurrent import futures
+from contextlib import contextmanager
+
+import attrs
+import numpy as np
+
+from sojourn._text import as_path
+from sojourn.analysis import sweep
+from sojourn.analysis.indicators import literal
+from sojourn.analysis.parts import is_number
+from sojourn.cli.parsing import Commands, number, numbers
+from sojourn.errors import ModelError, SojournError
+from sojourn.files.model_file import load_file
+from sojourn.report.sweep_json import render_sweep_json
+
+_USUAL = ("availability", "unavailability", "mttf")
+_MOST_WORKERS = 61  # a process pool takes no more on Windows
+
+
+def add_to(commands: Commands) -> None:
+    parser = commands.add_parser(
+        "sweep",
+        help="tabulate indicators over a grid of parameters",
+        description="Tabulate indicators over a grid, with the file's costs, solver and start.",
+    )
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a model file, TOML or JSON")
+    add(
+        "--vary",
+        type=_axis,
+        action="append",
+        required=True,
+        metavar="PATH=VALUES",
+        help="a parameter and its values, 1,2,3 or LOW:HIGH:COUNT[:log]; may be repeated",
+    )
+    add(
+        "--indicator",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help=f'such as mttf or "reliability(1000)"; by default {", ".join(_USUAL)}',
+    )
+    add("--csv", metavar="OUT", help="write the table to this file")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--solver", metavar="NAME", help="use this solver alone")
+    add("--workers", type=_workers, default=1, metavar="N", help="use N processes")
+    parser.set_defaults(run=run)
+
+
+@attrs.frozen
+class _Range:
+    """Values that are not made until the size of the grid has been checked."""
+
+    low: float
+    high: float
+    count: int
+    log: bool
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[float]:
+        values = (np.geomspace if self.log else np.linspace)(self.low, self.high, self.count)
+        for value in values.tolist():
+            # Rounding error would turn 0.3 into 0.30000000000000004, and 8 into 7.999999999999999.
+            tidy = value if value in (self.low, self.high) else float(f"{value:.14g}")
+            yield int(tidy) if tidy.is_integer() and abs(tidy) < 2**53 else tidy
+
+
+def _axis(text: str) -> tuple[str, _Range | list[object]]:
+    path, _, given = (it.strip() for it in text.rpartition("="))
+    if not path or not given:
+        raise argparse.ArgumentTypeError(
+            f"expected PATH=1,2,3 or PATH=LOW:HIGH:COUNT, got {text!r}"
+        )
+    if ":" in given:
+        return path, _range(given)
+    values = [literal(word.strip()) for word in given.rstrip(",").split(",")]
+    if "" in values:
+        raise argparse.ArgumentTypeError(f"a value is missing in {given!r}")
+    if all(map(is_number, values)):
+        numbers(given)  # refuses NaN, and 1,000 meant as one number
+    return path, values
+
+
+def _range(text: str) -> _Range:
+    words = text.split(":")
+    if len(words) < 3 or words[3:] not in ([], ["log"]):
+        raise argparse.ArgumentTypeError(f"expected LOW:HIGH:COUNT[:log], got {text!r}")
+    low, high, count = map(number, words[:3])
+    if not math.isfinite(high - low) or (words[3:] and min(low, high) <= 0):
+        raise argparse.ArgumentTypeError(
+            f"LOW and HIGH must be finite, and positive for log, got {text!r}"
+        )
+    if not (2 <= count <= sys.maxsize and count.is_integer()):
+        raise argparse.ArgumentTypeError(f"COUNT must be a whole number from 2, got {words[2]!r}")
+    return _Range(low, high, int(count), bool(words[3:]))
+
+
+def _workers(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= _MOST_WORKERS:
+        raise argparse.ArgumentTypeError(f"expected 1 to {_MOST_WORKERS}, got {text!r}")
+    return int(text)
+
+
+@contextmanager
+def _pool(workers: int) -> Iterator[futures.Executor | None]:
+    if workers == 1:
+        yield None
+        return
+    import multiprocessing
+
+    # Ctrl-C reaches the workers too: they are to stop at once, with no traceback.
+    with futures.ProcessPoolExecutor(
+        workers,
+        multiprocessing.get_context("spawn"),
+        signal.signal,
+        (signal.SIGINT, signal.SIG_DFL),
+    ) as pool:
+        yield pool
+
+
+def _check_target(out: str, source: str) -> None:
+    """Find out before the work, not after, that its result has nowhere to go."""
+    target = as_path("--csv", out)
+    if target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise ModelError(f"{target}: cannot write the file. Name one in a folder that exists.")
+    if target.exists() and target.samefile(as_path("FILE", source)):
+        raise ModelError(f"{target}: --csv would overwrite the model file.")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    paths = [path for path, _ in arguments.vary]
+    for path in paths:
+        if paths.count(path) > 1:
+            raise ModelError(f"--vary has {path} twice. Give all its values at once.")
+    model = load_file(arguments.file)
+    if arguments.csv is not None:
+        _check_target(arguments.csv, arguments.file)
+    indicators = arguments.indicator or list(_USUAL)
+    if not arguments.indicator and (model.costs or model.system._own_costs()):
+        indicators.append("cost_rate")
+    try:
+        system = model.system.with_solver(arguments.solver or model.report.solver)
+        if model.report.start is not None:
+            system = system.starting_from(model.report.start)
+        with _pool(arguments.workers) as pool:
+            table = sweep(system, dict(arguments.vary), indicators, pool, costs=model.costs)
+        if all(row[name] is None for row in table for name in table.indicators):
+            raise SojournError(f"no point gave a result. The first: {table.errors[0]}")
+    except SojournError as error:
+        raise SojournError(f"{arguments.file}: {error}") from error
+    if arguments.csv is not None:
+        table.to_csv(arguments.csv)
+    if arguments.json:
+        sys.stdout.write(render_sweep_json(table))
+    elif arguments.csv is None:
+        print(table)
+    else:
+        print(f"Wrote {len(table):,} rows, {len(table.errors):,} with errors.")
