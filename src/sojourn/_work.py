@@ -6,7 +6,7 @@ import importlib
 import pickle
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed, wait
 from functools import partial
 from time import monotonic
 from typing import Protocol, TypeAlias, TypeVar, cast
@@ -93,6 +93,9 @@ def _run_on(
         for future in as_completed(futures):
             future.result()
             progress.advance()
+    except KeyboardInterrupt:
+        wait(futures, timeout=0.5, return_when="FIRST_EXCEPTION")  # it may stop the workers too
+        raise
     except BrokenExecutor as error:
         raise SojournError(
             "The executor lost a worker and cannot go on. A Dask client survives that."
@@ -106,9 +109,16 @@ def _run_on(
             "One chunk of the work stopped every worker that tried it. They may lack memory."
         ) from error
     finally:
+        _cancel(futures)
+    return [future.result() for future in futures]
+
+
+def _cancel(futures: Sequence[Future[_Out]]) -> None:
+    # A broken pool fails its futures itself, and in Python 3.11 trips over a cancelled one.
+    ended = (it.exception() for it in futures if it.done() and not it.cancelled())
+    if not any(isinstance(error, BrokenExecutor) for error in ended):
         for future in futures:
             future.cancel()
-    return [future.result() for future in futures]
 
 
 def _submit(executor: Executor, task: Callable[[], _Out]) -> Future[_Out]:

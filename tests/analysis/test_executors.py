@@ -86,6 +86,12 @@ def test_a_class_that_workers_cannot_import(processes, monkeypatch):
         sj.sweep(local(failure_rates=[1]), {"failure_rates.0": [2]}, "mttf", processes)
 
 
+def test_a_pool_that_loses_a_worker_says_so():
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    with pool, pytest.raises(sj.SojournError, match="lost a worker"):
+        _work.run_chunks(os._exit, [1] * 50, pool, "")
+
+
 def test_dask_survives_a_worker_lost_midway(dask, vault, tmp_path):
     log, lost, parent = tmp_path / "log", tmp_path / "lost", os.getpid()
 
