@@ -24,6 +24,7 @@ from sojourn.processes.transition import as_state
 from sojourn.registry import AnySolver, solver_named
 from sojourn.solvers import Solver
 from sojourn.systems.costs import Costs, as_rewards
+from sojourn.systems.display import Displayed
 from sojourn.systems.estimates import Simulation
 from sojourn.systems.inquiry import DOWNTIME, UPTIME, Explanation, Inquiry, as_times
 from sojourn.systems.simulation import tally_runs
@@ -32,7 +33,7 @@ _MEMO, _SOLVER = "_sojourn_memo", "_sojourn_solver"
 _MOST_RUNS = 100_000_000
 
 
-class System(ABC):
+class System(Displayed, ABC):
     """Anything that is up or down over time. A subclass writes `process` and nothing else.
 
     A scalar time gives a float and an array gives an array of its shape, in any order; times may
