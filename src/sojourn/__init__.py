@@ -2,6 +2,7 @@
 
 # ruff: noqa: F403
 from sojourn import fields as fields
+from sojourn import plots as plots
 from sojourn._limits import limits as limits
 from sojourn.analysis import *
 from sojourn.distributions import *
@@ -21,6 +22,7 @@ from sojourn.registry import Plugin as Plugin
 from sojourn.registry import hookimpl as hookimpl
 from sojourn.registry import plugins as plugins
 from sojourn.registry import registered as registered
+from sojourn.report.saving import save_report as save_report
 from sojourn.solvers import *
 from sojourn.structures import *
 from sojourn.systems import *

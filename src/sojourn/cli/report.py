@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 
 import attrs
 
+from sojourn._text import as_path, write_text
 from sojourn.cli.parsing import Commands, number, numbers
 from sojourn.errors import ModelError, SojournError, SolverError
 from sojourn.files.model_file import ModelFile, ReportOptions, load_file
 from sojourn.report import build_report
 from sojourn.report.as_json import render_json
+from sojourn.report.page import render_html
+from sojourn.report.saving import page_path
 from sojourn.systems import Costs
 
 
@@ -24,6 +28,7 @@ def add_to(commands: Commands) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="a model file, TOML or JSON")
     add("--json", action="store_true", help="print one JSON object")
+    add("--html", metavar="OUT", help="write one self-contained page, with plots, to OUT")
     add(
         "--times",
         type=numbers,
@@ -53,6 +58,8 @@ def add_to(commands: Commands) -> None:
     add("--discount-rate", type=number, metavar="R", help="give the present value of all costs")
     add("--solver", metavar="NAME", help="use this solver alone")
     add("--start", metavar="STATE", help="start in this state rather than new")
+    add("--simulate", type=_whole, metavar="RUNS", help="add estimates over [0, H] from RUNS runs")
+    add("--seed", type=_whole, metavar="S", help="repeat a simulation")
     parser.set_defaults(run=run)
 
 
@@ -63,18 +70,49 @@ def _price(text: str) -> tuple[str, float]:
     return label, number(amount)
 
 
+def _whole(text: str) -> int:
+    if text.isdecimal():  # a seed has more digits than a float
+        return int(text)
+    if not (value := number(text)).is_integer():
+        raise argparse.ArgumentTypeError(f"expected a whole number, got {text!r}")
+    return int(value)
+
+
+# Messages are written for Python. These are their remedies as the command offers them.
+_REMEDIES = (
+    (r"with_solver\(None\)", "leave out --solver"),
+    (r"for this \w+Process\b", "for this model"),
+    (r'with_solver\("([^"]*)"\)', r"--solver \1"),
+    (r"with_solver\(\)", "--solver"),
+    (r"simulate\(\)", "--simulate RUNS"),
+    (r"use `with sojourn\.limits\([^`]*` or ", ""),
+)
+
+
+def _for_command(message: str) -> str:
+    for pattern, remedy in _REMEDIES:
+        message = re.sub(pattern, remedy, message)
+    return message
+
+
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.seed is not None and arguments.simulate is None:
+        raise ModelError("--seed needs --simulate RUNS.")
+    source = as_path("FILE", arguments.file)
+    page = None if arguments.html is None else page_path("--html", arguments.html, source)
     model = _with_flags(load_file(arguments.file), arguments)
     try:
-        report = build_report(model)
-        figures = [figure for _, figure in report.figures()]
+        report = build_report(model, arguments.simulate, arguments.seed).reworded(_for_command)
+        figures = [figure for section, figure in report.figures() if section.key != "importance"]
         if all(figure.refusal for figure in figures):
             raise SolverError(figures[0].refusal)
     except SojournError as error:
-        raise SojournError(f"{arguments.file}: {error}") from error
+        raise SojournError(f"{arguments.file}: {_for_command(str(error))}") from error
+    if page is not None:
+        write_text(page, render_html(report, _for_command))
     if arguments.json:
         sys.stdout.write(render_json(report))
-    else:
+    elif page is None:
         from sojourn.report.terminal import render_terminal
 
         sys.stdout.write(render_terminal(report, sys.stdout))

@@ -19,6 +19,7 @@ def render_json(report: Report) -> str:
     head = {"name": report.name, "type": report.inputs["type"], "time_unit": report.time_unit}
     tail: dict[str, object] = {
         **{it.key: _values(it) for it in report.sections if it.key != "main"},
+        **({"minimal_cut_sets": attrs.asdict(report.cut_sets)} if report.cut_sets else {}),
         "methods": methods,
         "refused": refused,
         "inputs": {
@@ -42,12 +43,34 @@ def render_json(report: Report) -> str:
 
 
 def _values(section: Section) -> dict[str, object]:
+    if section.sampling:
+        return _estimates(section) | attrs.asdict(section.sampling)
+    if section.key == "importance" and section.axis is None:
+        return {"time": None, "blocks": []}  # it was refused
     if section.axis is None:
         return {figure.key: figure.value for figure in section.figures}
     columns: dict[str, list[Figure]] = section.columns()
     return {
+        **({} if section.time is None else {"time": section.time}),
         section.axis: [figure.at for figure in next(iter(columns.values()))],
-        **{key: [figure.value for figure in column] for key, column in columns.items()},
+        **{key: [_number(figure) for figure in column] for key, column in columns.items()},
+    }
+
+
+def _number(figure: Figure) -> float | None:
+    return None if isinstance(figure.value, str) else figure.value
+
+
+def _estimates(section: Section) -> dict[str, object]:
+    def table(figure: Figure) -> dict[str, object]:
+        low, high = figure.interval or (None, None)
+        return {"value": figure.value, "low": low, "high": high}
+
+    return {
+        key: table(column[0])
+        if column[0].at is None
+        else [{"uptime": figure.at, **table(figure)} for figure in column]
+        for key, column in section.columns().items()
     }
 
 

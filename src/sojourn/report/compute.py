@@ -15,11 +15,14 @@ from sojourn.files import hints
 from sojourn.files.model_file import ModelFile
 from sojourn.files.writing import plain
 from sojourn.numerics.arrays import FloatArray
+from sojourn.report.blocks import cut_sets, importance_section
 from sojourn.report.content import Figure, Report, Section
 from sojourn.report.measuring import opposed, scaled, series, single
+from sojourn.report.simulated import simulated_section
 from sojourn.report.units import HOURS_A_YEAR, hours_in, per
 from sojourn.systems import Costs, ReplacementPolicy, System
 from sojourn.systems.costs import known_labels
+from sojourn.systems.display import shown_arguments
 
 # Past this many causes or states, a list of them is no longer something to read.
 _MOST_LISTED = 40
@@ -30,12 +33,22 @@ class _Policy(Protocol):
     def optimal_age(self, discount_rate: float = 0.0) -> float: ...
 
 
-def build_report(model: ModelFile) -> Report:
-    """Compute a report. Bad input is an error; an indicator that no solver gives is a refusal."""
+@runtime_checkable
+class _Replaced(Protocol):
+    def mean_time_between_replacements(self) -> float: ...
+
+
+def build_report(model: ModelFile, runs: int | None = None, seed: int | None = None) -> Report:
+    """Compute a report. Bad input is an error; an indicator that no solver gives is a refusal.
+
+    With `runs`, it has simulated figures too.
+    """
     options, system = model.report, model.system
     costs = model.costs or system._own_costs()
     if options.uptime and options.horizon is None:
         raise ModelError("uptime needs a horizon, the period in which it is counted.")
+    if runs is not None and options.horizon is None:
+        raise ModelError("a simulation needs a horizon, the length of each run. Give --horizon H.")
     if options.discount_rate is not None and costs is None:
         raise ModelError("discount_rate needs costs to discount.")
     process = system._process()
@@ -50,7 +63,8 @@ def build_report(model: ModelFile) -> Report:
             raise ModelError(f"start{str(error).removeprefix('state')}") from None
 
     asking = _Asking(system, costs, model.time_unit)
-    main = [*asking.long_run(), *asking.priced(options.discount_rate), *_optimum(model)]
+    main = [*asking.long_run(), *_replacements(model)]
+    main += [*asking.priced(options.discount_rate), *_optimum(model)]
     main += [it for it in _extras(model.system) if it.key not in {each.key for each in main}]
     sections = [
         Section("main", "Indicators", tuple(main)),
@@ -74,7 +88,11 @@ def build_report(model: ModelFile) -> Report:
                 axis="uptime",
             ),
         ]
+    if runs is not None:
+        sections.append(simulated_section(system, options, costs, unit.strip(), runs, seed))
+    sections.append(importance_section(system, options.horizon, unit))
     return Report(
+        cut_sets=cut_sets(system),
         name=model.name,
         time_unit=model.time_unit,
         system=system,
@@ -91,7 +109,9 @@ def _inputs(system: System) -> Mapping[str, object]:
         table = plain(system, hints.options(System), "system", purpose="summary")
     except ModelError:  # a class that no file could hold can still be reported on
         table = None
-    return table if isinstance(table, dict) else {"type": type(system).__name__}
+    if isinstance(table, dict):
+        return table
+    return {**shown_arguments(system), "type": type(system).__name__}
 
 
 @attrs.frozen
@@ -190,7 +210,7 @@ class _Asking:
             return self.system.uptime_cdf(points, horizon)
 
         for figure in series(self.system, blank, compute, uptimes) if uptimes else ():
-            certain = figure.at is not None and figure.at >= horizon
+            certain = isinstance(figure.at, float) and figure.at >= horizon
             yield attrs.evolve(figure, error=0.0) if certain else figure
 
 
@@ -207,6 +227,17 @@ def _nines(down: Figure) -> Figure:
         return attrs.evolve(nines, value=math.inf)
     error = (down.error or 0.0) / down.value / math.log(10)
     return attrs.evolve(nines, value=abs(math.log10(down.value)), error=error)
+
+
+def _replacements(model: ModelFile) -> Iterator[Figure]:
+    system = model.system.with_solver(model.report.solver or model.system._picked_solver())
+    if isinstance(system, _Replaced):
+        blank = Figure(
+            key="mean_time_between_replacements",
+            title="Mean time between replacements",
+            unit=model.time_unit or "",
+        )
+        yield single(system, blank, system.mean_time_between_replacements, "event_rate")
 
 
 def _optimum(model: ModelFile) -> Iterator[Figure]:

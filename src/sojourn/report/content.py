@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Literal
 
 import attrs
@@ -11,7 +11,14 @@ from sojourn.files.model_file import ReportOptions
 from sojourn.systems import Costs, Explanation, System
 
 SectionKey = Literal[
-    "main", "rocof_by_cause", "state_probabilities", "in_time", "over_horizon", "uptime_cdf"
+    "main",
+    "rocof_by_cause",
+    "state_probabilities",
+    "in_time",
+    "over_horizon",
+    "uptime_cdf",
+    "simulation",
+    "importance",
 ]
 
 
@@ -24,23 +31,42 @@ class Figure:
         title: its name for people.
         value: None if it was refused.
         unit: empty for a pure number, or if the unit of time is not known.
-        at: the time or uptime that it is for, in a section that has several.
+        at: the time, uptime or block that it is for, in a section that has several.
         error: the absolute error that the value stays within; None if nobody states one.
         is_chance: whether it is a probability.
         complement: one less a probability, computed in its own right.
         method: the solver behind it.
+        interval: the confidence interval of a simulated value.
     """
 
     key: str
     title: str
     value: float | str | None = None
     unit: str = ""
-    at: float | None = None
+    at: float | str | None = None
     error: float | None = None
     is_chance: bool = False
     complement: Figure | None = None
     method: Explanation | None = None
     refusal: str | None = None
+    interval: tuple[float, float] | None = None
+
+
+@attrs.frozen
+class Sampling:
+    """What it takes to repeat a simulation, and the level of its intervals."""
+
+    runs: int
+    seed: int
+    confidence: float
+
+
+@attrs.frozen
+class CutSets:
+    """A diagram's minimal cut sets: all, or all of up to `max_order` blocks."""
+
+    sets: tuple[tuple[str, ...], ...]
+    max_order: int | None
 
 
 @attrs.frozen
@@ -51,6 +77,8 @@ class Section:
     title: str
     figures: tuple[Figure, ...]
     axis: str | None = None
+    time: float | None = None
+    sampling: Sampling | None = None
 
     def columns(self) -> dict[str, list[Figure]]:
         """The figures by key."""
@@ -79,7 +107,17 @@ class Report:
     costs: Costs | None
     states: int
     sections: tuple[Section, ...]
+    cut_sets: CutSets | None = None
 
     def figures(self) -> Iterator[tuple[Section, Figure]]:
         """Every figure, with its section."""
         return ((section, figure) for section in self.sections for figure in section.figures)
+
+    def reworded(self, reword: Callable[[str], str]) -> Report:
+        """The same report, with each refusal put in other words."""
+
+        def mended(it: Figure) -> Figure:
+            return attrs.evolve(it, refusal=reword(it.refusal)) if it.refusal else it
+
+        sections = (attrs.evolve(it, figures=(*map(mended, it.figures),)) for it in self.sections)
+        return attrs.evolve(self, sections=tuple(sections))

@@ -3,19 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
 
+from sojourn._printable import printable as printable
 from sojourn.report.content import Figure
 from sojourn.systems import Explanation
 
 # For a figure whose accuracy nobody states.
 _USUAL_DIGITS = 6
-_MOST_ITEMS = 12
-
-
-def printable(text: str) -> str:
-    """Text with control codes, line breaks and changes of direction spelled out as escapes."""
-    return "".join(it if it.isprintable() else ascii(it)[1:-1] for it in text)
 
 
 def number(figure: Figure, most: int = 10) -> str:
@@ -68,31 +62,15 @@ def accuracy(method: Explanation) -> str:
     return f"{method.accuracy:g} {'relative' if method.relative else 'absolute'}"
 
 
-def input_rows(inputs: Mapping[str, object]) -> Iterator[tuple[str, str]]:
-    """A name and a line for each parameter, and for the first items of a list of tables."""
-    for key, value in inputs.items():
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            yield from ((f"{key}[{at}]", _brief(it)) for at, it in enumerate(value[:_MOST_ITEMS]))
-            if len(value) > _MOST_ITEMS:
-                yield "...", f"{len(value):,} {key} in all"
-        elif key != "type":
-            yield key, _brief(value)
-
-
-def _brief(value: object, depth: int = 0) -> str:
-    if isinstance(value, dict):
-        pairs = [f"{key}={_brief(it, depth + 1)}" for key, it in value.items() if key != "type"]
-        inside = _joined(pairs, len(pairs)) if depth < 4 else "..."
-        if "type" in value:
-            return f"{value['type']}({inside})"
-        return f"{{{inside}}}" if depth else inside
-    if isinstance(value, list):
-        return f"[{_joined([_brief(it, depth + 1) for it in value[:_MOST_ITEMS]], len(value))}]"
-    if isinstance(value, bool):
-        return str(value).lower()
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-def _joined(items: list[str], count: int) -> str:
-    rest = [f"... {count:,} in all"] if count > _MOST_ITEMS else []
-    return ", ".join(items[:_MOST_ITEMS] + rest)
+def estimate(figure: Figure) -> tuple[str, str]:
+    """A simulated value and its interval, to two digits of the interval's width."""
+    if not isinstance(figure.value, float) or figure.interval is None:
+        return number(figure), ""
+    low, high = figure.interval
+    if not 0 < high - low < math.inf:
+        return _rounded(figure.value, 10), f"{low:.10g} to {high:.10g}"
+    places = 1 - math.floor(math.log10(high - low))
+    step = 10.0**-places
+    ends = math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step
+    value, first, last = (_rounded(round(it, places), 15) for it in (figure.value, *ends))
+    return value, f"{first} to {last}"

@@ -1,0 +1,49 @@
+"""The blocks of a diagram, ranked."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sojourn import fields
+from sojourn._printable import shortened
+from sojourn.errors import ModelError
+from sojourn.plots.canvas import BLUE, LITERAL, axes, finish, legend
+from sojourn.structures.diagram_process import DiagramProcess
+from sojourn.structures.importance import importances
+from sojourn.systems import System
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BARS = 10
+
+
+def importance(system: System, t: float | None = None, *, ax: Axes | None = None) -> Axes:
+    """Criticality and share of failures, at a time or in the long run, of the ten chief blocks."""
+    fields.instance_of(System).check("system", system)
+    if t is not None and t != math.inf:
+        fields.non_negative.check("t", t)
+    process = system._process()
+    if not isinstance(process, DiagramProcess):
+        raise ModelError(f"system must be a block diagram, got a {type(system).__name__}.")
+    found = importances(process.leaves, math.inf if t is None else float(t))
+    values = np.nan_to_num([(it.criticality, it.failure_share) for it in found.values()])
+    if not values.any():
+        raise ModelError("No block is critical at that time.")
+    order = np.lexsort((-values[:, 1], -values[:, 0]))[:_MOST_BARS]
+    rows, paths = np.arange(len(order)), list(found)
+    ax = axes(ax)
+    bars = [
+        ax.barh(rows - 0.19, values[order, 0], 0.36, color=BLUE),
+        ax.barh(rows + 0.19, values[order, 1], 0.36, color="#f0b27a"),
+    ]
+    chief = f" (chief {len(order)} of {len(paths):,} blocks)" if len(order) < len(paths) else ""
+    finish(ax, f"Importance{chief}", "")
+    ax.set_yticks(rows, [shortened(paths[at], 24) for at in order], **LITERAL)
+    ax.set_ylim(len(order) - 0.4, -0.6)
+    ax.grid(False, axis="y")
+    legend(ax, [each[0] for each in bars], ["Criticality", "Share of failures"])
+    return ax

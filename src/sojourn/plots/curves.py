@@ -1,0 +1,256 @@
+"""Indicators against time, uptime or age."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from sojourn import fields
+from sojourn.errors import ModelError, SojournError, SolverError
+from sojourn.numerics.arrays import FloatArray, Numbers
+from sojourn.plots import ranges
+from sojourn.plots.canvas import GREY, INK, ORANGE, STYLES, axes, finish, legend, short, with_unit
+from sojourn.processes.graph import StateGraph
+from sojourn.systems import ReplacementPolicy, System
+from sojourn.systems.inquiry import as_times
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_is_system = fields.instance_of(System)
+_MOST_CAUSES = 40  # past which even ranking them is slow
+_NEAR_ONE = 0.01
+
+
+def _given(name: str, values: Numbers) -> FloatArray:
+    points = np.unique(as_times(name, values, finite=True))
+    if len(points) < 2:
+        raise ModelError(f"{name} must hold at least two different values, got {len(points)}.")
+    return points
+
+
+def _framed(ax: Axes, points: FloatArray, x: str, y: str) -> Axes:
+    """Axes that start from 0, yet still grow when more is drawn on them."""
+    if ax.get_xscale() == ax.get_yscale() == "linear":
+        ax.update_datalim([(0.0 if points[0] < points[-1] / 50 else points[0], 0.0)])
+        for line in ax.lines:
+            line.sticky_edges.y[:] = [0.0]
+    ax.margins(x=0)
+    ax.autoscale_view()
+    return finish(ax, x, y)
+
+
+def reliability(
+    system: System,
+    times: Numbers | None = None,
+    *,
+    ax: Axes | None = None,
+    time_unit: str | None = None,
+) -> Axes:
+    """R(t), with the MTTF marked. Where R stays above 0.99, its complement is drawn instead."""
+    _is_system.check("system", system)
+    if times is None:
+        points, values = ranges.sampled(system.reliability, ranges.life(system))
+        if not values[0]:
+            raise ModelError("The system starts failed, so its reliability is 0 throughout.")
+        if (last := np.count_nonzero(values > 0.002 * values[0])) < len(points) * 0.7:
+            points, values = ranges.sampled(system.reliability, points[last])
+    else:
+        values = system.reliability(points := _given("times", times))
+    name = "Reliability R(t)"
+    if values.min() > 1 - _NEAR_ONE and (rest := system.unreliability(points)).any():
+        name, values = "Unreliability 1 − R(t)", rest
+    mean = math.nan
+    with suppress(SolverError):
+        mean = system.mttf()
+    ax = axes(ax)
+    ax.plot(points, values)
+    if points[0] < mean < points[-1]:
+        mark = ax.axvline(mean, color=GREY, linestyle="--", linewidth=1)
+        legend(ax, [mark], [f"MTTF {short(mean)} {time_unit or ''}"])
+    return _framed(ax, points, with_unit("Time", time_unit), name)
+
+
+def availability(
+    system: System,
+    times: Numbers | None = None,
+    *,
+    ax: Axes | None = None,
+    time_unit: str | None = None,
+) -> Axes:
+    """A(t) and its long run. Where A stays above 0.99, its complement is drawn instead."""
+    _is_system.check("system", system)
+    if times is None:
+        end = ranges.settling(system, system.unavailability)
+        points, down = ranges.sampled(system.unavailability, end)
+        if not down.any():
+            raise ModelError("The unavailability is 0 throughout.")
+    else:
+        down = system.unavailability(points := _given("times", times))
+    is_small = 0 < down.max() < _NEAR_ONE
+    limit = math.nan
+    with suppress(SolverError):
+        limit = system.unavailability() if is_small else system.availability()
+    ax = axes(ax)
+    ax.plot(points, down if is_small else 1 - down)
+    if limit > 0 and not (is_small and limit > 10 * down.max()):
+        mark = ax.axhline(limit, color=GREY, linestyle="--", linewidth=1)
+        near_one = not is_small and limit > 0.999
+        text = f"1 − {short(system.unavailability())}" if near_one else short(limit)
+        legend(ax, [mark], [f"Long run {text}"])
+    if is_small:
+        return _framed(ax, points, with_unit("Time", time_unit), "Unavailability 1 − A(t)")
+    ax.margins(x=0)
+    return finish(ax, with_unit("Time", time_unit), "Availability A(t)")
+
+
+def rocof(
+    system: System,
+    times: Numbers | None = None,
+    *,
+    ax: Axes | None = None,
+    time_unit: str | None = None,
+) -> Axes:
+    """The rate of failures: in all, and by cause if there are 2 to 40. Minor causes are pooled."""
+    _is_system.check("system", system)
+    causes = list(system._process().causes)
+    if not causes:
+        raise ModelError("The system has no way to fail.")
+    groups = [[cause] for cause in causes] if len(causes) <= _MOST_CAUSES else [causes]
+    if len(groups) > len(STYLES):
+        with suppress(SolverError):
+            causes.sort(key=partial(system.rocof, None), reverse=True)
+        named = len(STYLES) - 1
+        groups = [*([cause] for cause in causes[:named]), causes[named:]]
+
+    def by_cause(points: FloatArray) -> FloatArray:
+        return np.array([system.rocof(points, group) for group in groups])
+
+    if times is None:
+        # A falling hazard may be infinite at 0.
+        skip = int(not ranges.is_markov(system))
+        end = ranges.settling(system, system.rocof)
+        points, rates = ranges.sampled(lambda points: by_cause(points[skip:]), end)
+        points = points[skip:]
+    else:
+        rates = by_cause(points := _given("times", times))
+    ax = axes(ax)
+    if len(groups) == 1:
+        ax.plot(points, rates[0])
+    else:
+        lines = ax.plot(points, rates.sum(axis=0), color=INK, linewidth=2, label="All causes")
+        for group, row, (colour, dashes) in zip(groups, rates, STYLES, strict=False):
+            name = group[0] if len(group) == 1 else f"{len(group)} others"
+            lines += ax.plot(points, row, color=colour, linestyle=dashes, label=name)
+        legend(ax, lines, [str(line.get_label()) for line in lines])
+    return _framed(
+        ax, points, with_unit("Time", time_unit), with_unit("ROCOF", time_unit, per=True)
+    )
+
+
+def uptime(
+    system: System,
+    horizon: float | None = None,
+    *,
+    ax: Axes | None = None,
+    time_unit: str | None = None,
+) -> Axes:
+    """The distribution of total uptime in [0, horizon].
+
+    Where under a tenth of the horizon is at stake, it is drawn against the downtime instead.
+    """
+    _is_system.check("system", system)
+    horizon = ranges.period(system) if horizon is None else fields.real(horizon)
+    fields.positive.check("horizon", horizon)
+    within = f"{short(horizon, 10)} {time_unit or ''}".strip()
+    method = system.explain("uptime_cdf")
+    process = system._process()
+    if isinstance(process, StateGraph) and process.up.all():
+        raise ModelError("The system is never down.")
+    probes = horizon * 3.0 ** -np.arange(12)
+    chances = system.uptime_cdf(horizon - probes, horizon)
+    floor = 0.0 if method.relative else 20 * method.accuracy
+    if chances.max() <= floor:
+        raise SolverError(
+            f"The chance of downtime in {within} is "
+            + (f"below {floor:g}, too little for the solver to resolve." if floor else "0.")
+        )
+    threshold = max(0.002 * chances.max(), floor / 20)
+    most = probes[max(int(np.argmax(chances > threshold)) - 1, 0)]
+    lost = most * np.linspace(0, 1, 41) ** 1.5
+    lost[0] = min(probes[-1], lost[1] / 100)  # at 0 itself, the chance is 1 by definition
+    chances = system.uptime_cdf(horizon - lost, horizon)
+    shown = np.count_nonzero(chances > threshold) + 2
+    lost, chances = lost[:shown], chances[:shown]
+    first = max(int(np.count_nonzero(chances > 0.999)) - 1, 0)
+    if first and len(lost) - first < 30:  # over many cycles, the distribution is narrow
+        lost = np.linspace(lost[first], lost[-1], 41)
+        chances = system.uptime_cdf(horizon - lost, horizon)
+    # Where most outages are brief, the long ones show only on a log scale.
+    has_tail = not first and np.interp(lost[-1] / 20, lost, chances) < chances[0] / 3
+    ax = axes(ax)
+    if has_tail:
+        lost, chances = lost[chances > threshold], chances[chances > threshold]
+        ax.set_yscale("log")
+        ax.tick_params(which="minor", labelleft=False)
+        ax.update_datalim([(0.0, chances[0] / 100)])
+    if lost[-1] > horizon / 10 and not has_tail:
+        ax.plot(horizon - lost, chances)
+        x, y, points = "Uptime u", "Chance of at most u", horizon - lost
+    else:
+        ax.plot(lost, chances)
+        x, y, points = "Downtime d", "Chance of at least d", lost
+    return _framed(ax, points, f"{with_unit(x, time_unit)} in the first {within}", y)
+
+
+def cost_against_age(
+    policy: ReplacementPolicy,
+    ages: Numbers | None = None,
+    *,
+    ax: Axes | None = None,
+    time_unit: str | None = None,
+) -> Axes:
+    """A policy's cost rate against the age of replacement, with the optimum and its own age."""
+    fields.instance_of(ReplacementPolicy).check("policy", policy)
+    best = policy.optimal_age()
+
+    def cost(age: float) -> float:
+        return attrs.evolve(policy, age=age).with_solver(policy._picked_solver()).cost_rate()
+
+    if ages is None:
+        centre = best if 0 < best < math.inf else attrs.evolve(policy, age=math.inf).mttf()
+        if not 0 < centre < math.inf:
+            raise ModelError("The policy has no time scale from which to choose ages. Give them.")
+        own = policy.age if policy.age < 20 * centre else centre
+        points = np.geomspace(min(centre / 4, own * 0.8), max(3 * centre, own * 1.2), 48)
+    else:
+        points = _given("ages", ages)
+    marks = {"Optimum": best, "In use": policy.age}
+    marks = {name: age for name, age in marks.items() if points[0] <= age <= points[-1]}
+    costs = {age: cost(age) for age in marks.values()}
+    for age in points.tolist():
+        try:
+            costs[age] = cost(age)
+        except SojournError:  # the curve ends where the model does, as at a fixed life
+            if ages is not None or age == points[0]:
+                raise
+            break
+    ax = axes(ax)
+    ax.plot(sorted(costs), [costs[age] for age in sorted(costs)])
+    handles, names = [], []
+    for name, age in marks.items():
+        marker, colour, size = ("o", ORANGE, 7) if name == "Optimum" else ("x", INK, 6)
+        handles += ax.plot(age, costs[age], marker, color=colour, markersize=size)
+        names.append(f"{name}: {short(costs[age])} at age {short(age)}")
+    if best == math.inf:
+        handles += ax.plot([], [], " ")
+        names.append("Replacement never pays")
+    if handles:
+        legend(ax, handles, names)
+    x = with_unit("Age of replacement", time_unit)
+    return finish(ax, x, with_unit("Cost rate", time_unit, per=True))

@@ -1,0 +1,144 @@
+"""Ranges of time on which a model has something to show, and which are cheap to compute."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeAlias
+
+import numpy as np
+
+from sojourn.errors import AccuracyError, ModelError, SolverError
+from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.chain import sum_by
+from sojourn.processes import MarkovProcess, Process, SemiMarkovProcess
+from sojourn.processes.graph import StateGraph
+from sojourn.structures.diagram_process import DiagramProcess
+from sojourn.systems import System
+
+# Values at times; several curves have a row each.
+Curve: TypeAlias = Callable[[FloatArray], FloatArray]
+
+_POINTS = 121
+_SETTLED = 0.01  # of the curve's height
+_STAYS = 4  # of the longest timed state: enough to show a cycle and its damping
+
+
+def grid(end: float, points: int = _POINTS) -> FloatArray:
+    """Times from 0 that crowd a little early on, and miss round numbers, where jumps are."""
+    share = np.linspace(0, 1, points)
+    return end * 1.003719 * share * (0.3 + 0.7 * share)
+
+
+def sampled(curve: Curve, end: float) -> tuple[FloatArray, FloatArray]:
+    """A curve up to `end`, or over less if the solver cannot reach so far."""
+    for times in (grid(end), grid(end / 16)):
+        with suppress(AccuracyError):
+            return times, curve(times)
+    return grid(end / 256), curve(grid(end / 256))
+
+
+def is_markov(system: System) -> bool:
+    """Whether a late time costs little more than an early one."""
+    return all(isinstance(each, MarkovProcess) for each in _parts(system))
+
+
+def life(system: System) -> float:
+    """A time by which the first failure has very likely come, if it ever does."""
+    if 0 < (mean := _or_nan(system.mttf)) < math.inf:
+        return 3.5 * mean
+    if is_markov(system):
+        return settling(system, system.unreliability)
+    mean = _or_nan(system.mtbf)
+    return 3.5 * mean if 0 < mean < math.inf else cycles(system)
+
+
+def settling(system: System, curve: Curve) -> float:
+    """A time by which the curve has come close to its long run."""
+    if not all(isinstance(each, StateGraph) for each in _parts(system)):
+        # A plugin's cycle is not known, but within one the curve reaches its long-run mean.
+        probes = np.append(cycles(system) * 2.0 ** np.arange(-2, 5), np.inf)
+        with suppress(SolverError):
+            sides = np.sign((found := curve(probes)) - found[-1])
+            if (crossed := sides[:-1] != sides[0]).any():
+                return float(_STAYS * probes[np.argmax(crossed)])
+    if not is_markov(system):
+        return cycles(system)
+    stays = np.concatenate([_stays(each) for each in _parts(system)])
+    if not len(stays):
+        return 1.0
+    limit = curve(np.array([np.inf]))[0]
+    times = values = np.empty(0)
+    # A few doublings at a time, since a large chain pays for each step until it has settled.
+    for first in range(-2, 400, 6):
+        batch = stays.min() * 2.0 ** np.arange(first, first + 6)
+        times, values = np.append(times, batch), np.append(values, curve(batch))
+        height = max(values.max(), limit)
+        apart = np.abs(values - limit) > _SETTLED * height
+        if not apart[-2:].any() and (height or times[-1] > stays.max()):
+            return float(2.5 * times[apart][-1]) if apart.any() else float(_STAYS * stays.max())
+    return float(times[-1])
+
+
+def cycles(system: System) -> float:
+    """A few of the model's own cycles. Far past that, sharp deadlines are costly."""
+    timed = [
+        stay
+        for each in _parts(system)
+        if isinstance(each, SemiMarkovProcess)
+        for stay in _timed_stays(each)
+    ]
+    repair = _or_nan(system.mttr)
+    spans = [_STAYS * max(timed, default=0.0), 6 * repair]
+    if repair == math.inf:
+        spans.append(3.5 * _or_nan(system.mttf))
+    if not any(0 < each < math.inf for each in spans):
+        spans = [3.5 * _or_nan(system.mttf), 3.5 * _or_nan(system.mtbf)]
+    if not (usable := [each for each in spans if 0 < each < math.inf]):
+        raise ModelError("The model has no time scale from which to choose a range. Give one.")
+    return max(usable)
+
+
+def period(system: System) -> float:
+    """A round length of time in which a few failures may come."""
+    span = life(system) if is_markov(system) else cycles(system) / 2
+    if is_markov(system) and 0 < (repair := _or_nan(system.mttr)) < math.inf:
+        span = min(span, 1000 * repair)
+    return float(f"{span:.1g}")
+
+
+def _or_nan(indicator: Callable[[], float]) -> float:
+    try:
+        return indicator()
+    except SolverError:
+        return math.nan
+
+
+def _parts(system: System) -> list[Process]:
+    process = system._process()
+    if isinstance(process, DiagramProcess):
+        return [block.process for block in process.leaves.distinct]
+    return [process]
+
+
+def _leaving(process: StateGraph) -> FloatArray:
+    return sum_by(process.sources, process.rates, process.size)
+
+
+def _stays(process: Process) -> FloatArray:
+    assert isinstance(process, StateGraph)
+    rates = _leaving(process)
+    return 1 / rates[rates > 1e-300]
+
+
+def _timed_stays(process: SemiMarkovProcess) -> list[float]:
+    """Roughly how long each state lasts that has a clock other than exponential."""
+    rates, stays = _leaving(process), dict[int, float]()
+    medians = {id(it): it for it in process.clocks if it is not None}
+    times = {key: float(clock.ppf(0.6)) for key, clock in medians.items()}
+    for state, clock in zip(process.sources.tolist(), process.clocks, strict=True):
+        if clock is not None:
+            longest = 3 / float(rates[state]) if rates[state] else math.inf
+            stays[state] = min(stays.get(state, longest), times[id(clock)])
+    return [stay for stay in stays.values() if stay < math.inf]

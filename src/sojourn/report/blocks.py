@@ -1,0 +1,74 @@
+"""What a report says of a block diagram: its weak blocks and its minimal cut sets."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+
+import attrs
+
+from sojourn._limits import limit, limits
+from sojourn.errors import LimitError, SojournError
+from sojourn.report.content import CutSets, Figure, Section
+from sojourn.structures.cut_sets import minimal_cuts
+from sojourn.structures.diagram_process import DiagramProcess
+from sojourn.structures.importance import importances
+from sojourn.systems import System
+
+_MOST_CUT_SETS = 40
+_STATES_FOR_CUT_SETS = 200_000  # as a limit, it stops a long listing before it starts
+_MEASURES = {
+    "criticality": "Criticality",
+    "failure_share": "Failure share",
+    "birnbaum": "Birnbaum",
+    "risk_achievement_worth": "RAW",
+    "risk_reduction_worth": "RRW",
+}
+
+
+def telling_time(system: System, horizon: float | None) -> float:
+    """When importance says most: the long run, unless by then the system is down for good."""
+    with suppress(SojournError):
+        if system.availability() > 0:
+            return math.inf
+        return horizon or float(f"{system.mttf():.2g}")
+    return horizon or math.inf
+
+
+def importance_section(system: System, horizon: float | None, unit: str) -> Section:
+    """The measures of each leaf, the most critical first; empty if the system is no diagram."""
+    process, title = system._process(), "Importance of each block"
+    if not isinstance(process, DiagramProcess):
+        return Section("importance", title, ())
+    system = system.with_solver(None)  # importance always comes from the blocks' own figures
+    t = telling_time(system, horizon)
+    title += " in the long run" if t == math.inf else f" at time {t:.15g}{unit}"
+    try:
+        found, method = importances(process.leaves, t), system.explain("unavailability", t)
+    except SojournError as error:
+        refused = Figure(key="importance", title="Importance", refusal=str(error))
+        return Section("importance", title, (refused,))
+    figures = []
+    for path in sorted(found, key=lambda path: -max(0.0, found[path].criticality)):
+        for key, name in _MEASURES.items():
+            value = getattr(found[path], key)
+            figure = Figure(key=key, title=name, at=path, value=value, method=method)
+            if math.isnan(value):
+                figure = attrs.evolve(figure, value="undefined")
+            elif method.relative and math.isfinite(value):  # a ratio of two figures
+                figure = attrs.evolve(figure, error=2 * method.accuracy * value)
+            figures.append(figure)
+    return Section("importance", title, tuple(figures), axis="blocks", time=t)
+
+
+def cut_sets(system: System) -> CutSets | None:
+    """All of a diagram's minimal cut sets if they are few, or else the shortest if those are."""
+    process = system._process()
+    if not isinstance(process, DiagramProcess):
+        return None
+    with limits(states=min(limit("states"), _STATES_FOR_CUT_SETS)):
+        for order in (None, 4, 3, 2, 1):
+            with suppress(LimitError):
+                if 0 < len(found := minimal_cuts(process.leaves, order)) <= _MOST_CUT_SETS:
+                    return CutSets(tuple(found), order)
+    return None

@@ -1,0 +1,102 @@
+"""A report as one HTML page that needs nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from importlib import metadata, resources
+
+import attrs
+
+from sojourn.plots.canvas import require
+from sojourn.report.content import Figure, Report
+from sojourn.report.inputs import brief, input_rows, setting_rows
+from sojourn.report.tables import Grid, Part, Tables, summary
+from sojourn.report.wording import number, printable
+
+_MOST_ITEMS = 60
+# The first four of these that a model has, and that say something, head its page.
+_HEADLINES = {
+    "optimal_age": "Optimal age",
+    "optimal_cost_rate": "Cost rate at that age",
+    "availability": "Availability",
+    "downtime_hours_per_year": "Downtime",
+    "mttf": "Mean time to first failure",
+    "failures_per_year": "Failures",
+    "rocof": "Rate of failures",
+    "mttr": "Mean time to restore",
+}
+
+
+def check_extra() -> None:
+    """Say what to install before any work is done."""
+    require("An HTML report", "matplotlib", "jinja2")
+
+
+def render_html(report: Report, reword: Callable[[str], str] = str) -> str:
+    """The page. `reword` is applied to the reason why a plot is left out."""
+    check_extra()
+    import jinja2
+    from markupsafe import Markup
+
+    from sojourn.report.pictures import model_picture, plot_pictures
+
+    def shown(value: object) -> object:
+        return printable(value) if type(value) is str else value
+
+    environment = jinja2.Environment(
+        autoescape=True,
+        finalize=shown,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    folder = resources.files("sojourn.report")
+    lists = list(_lists(report))
+    rest = {key: it for key, it in report.inputs.items() if key not in {it.key for it in lists}}
+    model, pictures = model_picture(report), plot_pictures(report)
+    return environment.from_string((folder / "page.html").read_text("utf-8")).render(
+        style=Markup((folder / "page.css").read_text("utf-8")),
+        title=report.name or str(report.inputs["type"]),
+        summary=summary(report),
+        headlines=[(it.title, number(it, 5), it.unit) for it in _headlines(report)][:4],
+        inputs=[*input_rows(rest, _MOST_ITEMS), *setting_rows(report)],
+        lists=lists,
+        tables=Tables(report),
+        model=model,
+        pictures=[it for it in pictures if it.svg],
+        left_out=[(it.title, reword(it.note)) for it in (model, *pictures) if not it.svg],
+        version=_version(),
+    )
+
+
+def _headlines(report: Report) -> Iterator[Figure]:
+    main = {it.key: it for it in report.sections[0].figures if isinstance(it.value, float)}
+    if "failures_per_year" in main:
+        del main["rocof"]
+    if any(key in main and main[key].value == 0 for key in ("availability", "unavailability")):
+        main = {key: it for key, it in main.items() if not key.startswith(("avail", "downtime"))}
+    for key, title in _HEADLINES.items():
+        if key in main and main[key].value:
+            yield attrs.evolve(main[key], title=title)
+
+
+def _lists(report: Report) -> Iterator[Part]:
+    """Parameters that list like things, such as transitions, as tables."""
+    for key, items in report.inputs.items():
+        if key == "blocks" or not isinstance(items, list) or not items:
+            continue
+        if key == "links" and report.inputs["type"] == "Network":
+            items = [dict(zip(("from", "to", "block"), it, strict=True)) for it in items]
+        if all(isinstance(it, dict) and "type" not in it for it in items):
+            first = items[:_MOST_ITEMS]
+            names = list(dict.fromkeys(name for it in first for name in it))
+            rows = [[brief(it.get(name, ""), _MOST_ITEMS) for name in names] for it in first]
+            remark = f"The first {len(first)} of {len(items):,}." if first != items else ""
+            yield Part(key, key, [Grid([names, *rows], headings=1)], remark)
+
+
+def _version() -> str:
+    try:
+        return f"Sojourn {metadata.version('sojourn')}"
+    except metadata.PackageNotFoundError:
+        return "Sojourn"

@@ -1,0 +1,149 @@
+"""A report's plots as inline SVG, drawn apart from pyplot and the user's settings."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from xml.etree import ElementTree
+
+import attrs
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sojourn import plots
+from sojourn.errors import SojournError
+from sojourn.plots import ranges
+from sojourn.plots.canvas import BLUE, GREY, INK
+from sojourn.plots.diagrams import sketched
+from sojourn.plots.sketch import paint
+from sojourn.report.content import Report
+from sojourn.report.units import HOURS_A_YEAR, hours_in
+from sojourn.report.wording import accuracy
+from sojourn.systems import ReplacementPolicy, System
+
+_INCHES = 4.6, 3.0
+_SETTINGS = {
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.prop_cycle": f"cycler(color=['{BLUE}'])",
+    "font.size": 9,
+    "svg.fonttype": "none",  # text stays text: searchable, and in any script
+    "svg.hashsalt": "sojourn",  # the same model gives the same page
+    "text.color": INK,
+    "xtick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.color": GREY,
+    "ytick.labelcolor": INK,
+}
+_INDICATORS = {
+    "Reliability": "reliability",
+    "Availability": "availability",
+    "Rate of failures": "rocof",
+    "Distribution of uptime": "uptime_cdf",
+}
+_LOCK = threading.Lock()
+
+
+@attrs.frozen
+class Picture:
+    """A plot with its caption or, without `svg`, the reason why there is none."""
+
+    title: str
+    svg: str | None = None
+    note: str = ""
+    points_wide: float = 0.0
+
+
+@contextmanager
+def _own_settings() -> Iterator[None]:
+    with _LOCK, matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        for key, value in _SETTINGS.items():
+            group, _, name = key.partition(".")
+            matplotlib.rc(group, **{name: value})  # type: ignore[arg-type, unused-ignore]
+        # The browser's fonts draw the text, and matplotlib's only measure it.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def model_picture(report: Report) -> Picture:
+    """The block or state diagram, at its natural size."""
+    try:
+        title, sketch = sketched(report.system)
+    except SojournError as error:
+        return Picture("Diagram", note=str(error))
+    with _own_settings():
+        figure = Figure((sketch.size.real / 72, sketch.size.imag / 72))
+        paint(sketch, figure.add_axes((0, 0, 1, 1)))
+        return Picture(title, _svg(figure, "model", title), sketch.caption, sketch.size.real)
+
+
+def plot_pictures(report: Report) -> list[Picture]:
+    """Every plot that suits this kind of model."""
+    system, unit, horizon = report.system, report.time_unit, report.options.horizon
+    if horizon is None and (hours := hours_in(unit)) and ranges.is_markov(system):
+        horizon = HOURS_A_YEAR / hours
+    wanted: dict[str, Callable[..., Axes]] = {
+        "Reliability": partial(plots.reliability, system, time_unit=unit),
+        "Availability": partial(plots.availability, system, time_unit=unit),
+        "Rate of failures": partial(plots.rocof, system, time_unit=unit),
+        "Distribution of uptime": partial(plots.uptime, system, horizon, time_unit=unit),
+    }
+    if isinstance(system, ReplacementPolicy):
+        own = "" if report.costs == system._own_costs() else ", by the policy's own costs"
+        wanted[f"Cost against age{own}"] = partial(plots.cost_against_age, system, time_unit=unit)
+    for section in report.sections:
+        if section.key == "importance":
+            title = section.title.replace(" of each block", "")
+            wanted[title] = partial(plots.importance, system, section.time or math.inf)
+    with _own_settings():
+        pictures = [_picture(f"plot{at}", *each) for at, each in enumerate(wanted.items())]
+    return [attrs.evolve(it, note=_method(system, it.title)) if it.svg else it for it in pictures]
+
+
+def _method(system: System, title: str) -> str:
+    if title not in _INDICATORS:  # the tables give its method
+        return ""
+    method = system.explain(_INDICATORS[title], 1.0)
+    return f"Solver {method.solver}, within {accuracy(method)}."
+
+
+def _picture(prefix: str, title: str, draw: Callable[..., Axes]) -> Picture:
+    figure = Figure(_INCHES, layout="constrained")
+    try:
+        draw(ax=figure.add_subplot())
+    except SojournError as error:
+        return Picture(title, note=str(error))
+    return Picture(title, _svg(figure, prefix, title))
+
+
+def _svg(figure: Figure, prefix: str, title: str) -> str:
+    """An element for a page that has others: its ids are its own, and it styles only itself."""
+    stream = io.StringIO()
+    figure.savefig(stream, format="svg")
+    root = ElementTree.fromstring(stream.getvalue())
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+        element[:] = [it for it in element if not it.tag.endswith(("}metadata", "}style"))]
+        element.attrib = {
+            key.rpartition("}")[2]: _prefixed(key, value, prefix)
+            for key, value in element.attrib.items()
+        }
+    root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img", "aria-label": title}
+    return ElementTree.tostring(root, encoding="unicode")
+
+
+def _prefixed(key: str, value: str, prefix: str) -> str:
+    if key == "id":
+        return f"{prefix}-{value}"
+    if key.endswith("href"):
+        return f"#{prefix}-{value[1:]}"
+    # The page's own font replaces matplotlib's list of them.
+    return re.sub(r"font-family:[^;]*;?", "", value).replace("url(#", f"url(#{prefix}-")
