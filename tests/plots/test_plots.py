@@ -45,6 +45,16 @@ def test_a_tiny_unavailability_has_a_shape():
     assert np.count_nonzero((share > 0.1) & (share < 0.9)) > 20
 
 
+def test_every_brief_stop_shows():
+    stops = [
+        sj.Transition("on", "test", after=sj.Deterministic(24), failure=False),
+        sj.Transition("test", "on", after=sj.Deterministic(0.01)),
+    ]
+    system = sj.CustomSystem(transitions=stops, up=["on"], initial="on")
+    t, a = drawn(sj.plots.availability, system).lines[0].get_data()
+    assert set(np.round(t[a < 0.5])) >= {24, 48, 72}
+
+
 def test_minor_causes_are_pooled_and_add_up():
     line = sj.Series({f"_{at}": unit(100 * at) for at in range(1, 9)})
     ax = drawn(sj.plots.rocof, line, [1, 5])

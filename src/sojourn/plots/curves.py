@@ -34,6 +34,12 @@ def _given(name: str, values: Numbers) -> FloatArray:
     return points
 
 
+def _check_can_be_down(system: System) -> None:
+    process = system._process()
+    if isinstance(process, StateGraph) and process.up.all():
+        raise ModelError("The system is never down.")
+
+
 def _framed(ax: Axes, points: FloatArray, x: str, y: str) -> Axes:
     """Axes that start from 0, yet still grow when more is drawn on them."""
     if ax.get_xscale() == ax.get_yscale() == "linear":
@@ -55,11 +61,11 @@ def reliability(
     """R(t), with the MTTF marked. Where R stays above 0.99, its complement is drawn instead."""
     _is_system.check("system", system)
     if times is None:
-        points, values = ranges.sampled(system.reliability, ranges.life(system))
+        points, values = ranges.sampled(system, system.reliability, ranges.life(system))
         if not values[0]:
             raise ModelError("The system starts failed, so its reliability is 0 throughout.")
         if (last := np.count_nonzero(values > 0.002 * values[0])) < len(points) * 0.7:
-            points, values = ranges.sampled(system.reliability, points[last])
+            points, values = ranges.sampled(system, system.reliability, 1.1 * points[last])
     else:
         values = system.reliability(points := _given("times", times))
     name = "Reliability R(t)"
@@ -86,10 +92,11 @@ def availability(
     """A(t) and its long run. Where A stays above 0.99, its complement is drawn instead."""
     _is_system.check("system", system)
     if times is None:
+        _check_can_be_down(system)
         end = ranges.settling(system, system.unavailability)
-        points, down = ranges.sampled(system.unavailability, end)
+        points, down = ranges.sampled(system, system.unavailability, end)
         if not down.any():
-            raise ModelError("The unavailability is 0 throughout.")
+            raise ModelError("The unavailability is 0 throughout, or too small for a float.")
     else:
         down = system.unavailability(points := _given("times", times))
     is_small = 0 < down.max() < _NEAR_ONE
@@ -135,8 +142,10 @@ def rocof(
         # A falling hazard may be infinite at 0.
         skip = int(not ranges.is_markov(system))
         end = ranges.settling(system, system.rocof)
-        points, rates = ranges.sampled(lambda points: by_cause(points[skip:]), end)
+        points, rates = ranges.sampled(system, lambda points: by_cause(points[skip:]), end)
         points = points[skip:]
+        if not rates.any():
+            raise ModelError("There is no rate to draw: failures come at fixed times, or never.")
     else:
         rates = by_cause(points := _given("times", times))
     ax = axes(ax)
@@ -169,9 +178,7 @@ def uptime(
     fields.positive.check("horizon", horizon)
     within = f"{short(horizon, 10)} {time_unit or ''}".strip()
     method = system.explain("uptime_cdf")
-    process = system._process()
-    if isinstance(process, StateGraph) and process.up.all():
-        raise ModelError("The system is never down.")
+    _check_can_be_down(system)
     probes = horizon * 3.0 ** -np.arange(12)
     chances = system.uptime_cdf(horizon - probes, horizon)
     floor = 0.0 if method.relative else 20 * method.accuracy

@@ -21,6 +21,7 @@ from sojourn.systems import System
 Curve: TypeAlias = Callable[[FloatArray], FloatArray]
 
 _POINTS = 121
+_MOST_JUMPS = 60
 _SETTLED = 0.01  # of the curve's height
 _STAYS = 4  # of the longest timed state: enough to show a cycle and its damping
 
@@ -31,9 +32,13 @@ def grid(end: float, points: int = _POINTS) -> FloatArray:
     return end * 1.003719 * share * (0.3 + 0.7 * share)
 
 
-def sampled(curve: Curve, end: float) -> tuple[FloatArray, FloatArray]:
-    """A curve up to `end`, or over less if the solver cannot reach so far."""
-    for times in (grid(end), grid(end / 16)):
+def sampled(system: System, curve: Curve, end: float) -> tuple[FloatArray, FloatArray]:
+    """A curve up to `end` with both sides of its jumps, or less if the solver cannot give that."""
+    jumps = [time for each in _parts(system) for time in _jumps(each, grid(end)[-1])]
+    attempts = [grid(end), grid(end / 16)]
+    if 0 < len(set(jumps)) <= _MOST_JUMPS:
+        attempts.insert(0, np.union1d(grid(end), np.outer(jumps, [1 - 1e-6, 1 + 1e-6])))
+    for times in attempts:
         with suppress(AccuracyError):
             return times, curve(times)
     return grid(end / 256), curve(grid(end / 256))
@@ -120,6 +125,19 @@ def _parts(system: System) -> list[Process]:
     if isinstance(process, DiagramProcess):
         return [block.process for block in process.leaves.distinct]
     return [process]
+
+
+def _jumps(process: Process, end: float) -> list[float]:
+    """The times that fixed delays alone lead to from the start, until they are too many."""
+    if not isinstance(process, SemiMarkovProcess):
+        return []
+    found = [(state, 0.0) for state in np.flatnonzero(process.initial).tolist()]
+    starts = len(found)
+    for state, time in found:
+        race = process._race(state)
+        if time + race.deadline < end and len(found) <= starts + _MOST_JUMPS:
+            found.append((int(process.targets[race.deadline_edge]), time + race.deadline))
+    return [time for _, time in found[starts:]]
 
 
 def _leaving(process: StateGraph) -> FloatArray:

@@ -155,7 +155,8 @@ def _drawn(boxes: Sequence[Box], arrows: _Arrows) -> Sketch:
             points = [centre - side * 13 * cmath.exp(1j * math.pi * at / 40) for at in range(81)]
         else:
             length, others = abs(end.centre - start.centre), set(states) - {start, end}
-            bulges = [13.0 if (target, source) in arrows else 0.0]
+            steepness = abs((end.centre - start.centre).imag) / length  # labels are wide
+            bulges = [13 + 13 * steepness if (target, source) in arrows else 0.0]
             bulges += [side * (30 + length * it) for it in (0.05, 0.12, 0.22) for side in (1, -1)]
             points = min(
                 (arc(start.centre, end.centre, bulge) for bulge in bulges),

@@ -10,6 +10,7 @@ import attrs
 from sojourn.report.content import Report
 
 _DEEPEST = 8
+_FEW_BLOCKS = 6  # of more, each component gets one row
 
 
 @attrs.frozen
@@ -55,7 +56,10 @@ def _rows(name: str, value: object, depth: int, most: int, block: bool = False) 
         yield Row(depth, name, brief(value, most))
     elif name == "blocks" and not block and isinstance(value, dict | list):
         for key, it in islice(value.items() if isinstance(value, dict) else enumerate(value), most):
-            yield from _rows(str(key), it, depth, most, block=True)
+            if len(value) > _FEW_BLOCKS and isinstance(it, dict) and it.get("type") == "Component":
+                yield Row(depth, str(key), brief(it, most))
+            else:
+                yield from _rows(str(key), it, depth, most, block=True)
         yield from _rest(len(value), "blocks", depth, most)
     elif isinstance(value, list) and value and isinstance(value[0], dict):
         for at, item in enumerate(value[:most]):
@@ -78,10 +82,10 @@ def _rest(count: int, name: str, depth: int, most: int) -> list[Row]:
     return [Row(depth, "...", f"{count:,} {name} in all")] if count > most else []
 
 
-def _as_typed(exponential: dict[str, object]) -> dict[str, object]:
-    """An exponential keeps only its rate, but one of 0.0333... was given as a mean of 30."""
+def _as_mean(exponential: dict[str, object]) -> dict[str, object]:
+    """An exponential keeps only its rate, which is easier to read as a mean if that is exact."""
     rate = exponential.get("rate")
-    if isinstance(rate, float) and float(f"{rate:.10g}") != rate:
+    if isinstance(rate, float) and rate > 1e-300:
         mean = float(f"{1 / rate:.10g}")
         if 1 / mean == rate:
             return {"type": "Exponential", "mean": mean}
@@ -96,7 +100,7 @@ def brief(value: object, most: int = 12, depth: int = 0) -> str:
         return ", ".join([*islice(items, most), *rest]) if depth < 6 else "..."
 
     if isinstance(value, dict) and value.get("type") == "Exponential":
-        value = _as_typed(value)
+        value = _as_mean(value)
     if isinstance(value, dict):
         pairs = (f"{k}={brief(it, most, depth + 1)}" for k, it in value.items() if k != "type")
         inside = listed(pairs, len(value) - ("type" in value))

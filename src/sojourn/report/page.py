@@ -58,7 +58,9 @@ def render_html(report: Report, reword: Callable[[str], str] = str) -> str:
         style=Markup((folder / "page.css").read_text("utf-8")),
         title=report.name or str(report.inputs["type"]),
         summary=summary(report),
-        headlines=[(it.title, number(it, 5), it.unit) for it in _headlines(report)][:4],
+        headlines=[
+            (it.title, number(it, 7 if it.is_chance else 5), it.unit) for it in _headlines(report)
+        ][:4],
         inputs=[*input_rows(rest, _MOST_ITEMS), *setting_rows(report)],
         lists=lists,
         tables=Tables(report),

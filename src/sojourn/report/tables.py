@@ -12,6 +12,7 @@ from sojourn.report.wording import accuracy, estimate, number
 _COLUMNS_A_TABLE = 3
 _DIGITS_IN_COLUMNS, _DIGITS_OF_IMPORTANCE = 8, 4
 _MOST_BLOCKS = 40
+_CUTS = "The system is down when all the blocks of a set are."
 
 
 @attrs.frozen
@@ -43,9 +44,11 @@ class Tables:
         self.parts = [self._part(section) for section in report.sections if _adds(section)]
         if cuts := report.cut_sets:
             rows = [[str(len(each)), ", ".join(each)] for each in cuts.sets]
-            grid = Grid([["Order", "Blocks that stop the system when all are down"], *rows], (), 1)
-            remark = f"Sets of an order above {cuts.max_order} are too many to list."
-            part = Part("cut_sets", "Minimal cut sets", [grid], remark if cuts.max_order else "")
+            grid = Grid([["Order", "Blocks"], *rows], (), 1)
+            remark = f" Sets of an order above {cuts.max_order} are too many to list."
+            part = Part(
+                "cut_sets", "Minimal cut sets", [grid], _CUTS + remark * bool(cuts.max_order)
+            )
             self.parts.append(part)
 
     def _mark(self, figures: Iterable[Figure]) -> str:
