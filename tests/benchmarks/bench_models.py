@@ -2,7 +2,7 @@
 
     python tests/benchmarks/bench_models.py
 
-Every time includes building the model, and is the best of several runs. Errors are relative, against
+Every time includes building the model, and is the best of several. Errors are relative, against
 mpmath. The SciPy peer builds the same generator and calls `scipy.linalg.solve` or `spsolve`.
 """
 
