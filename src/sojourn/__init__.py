@@ -1,28 +1,207 @@
-"""Reliability and availability of engineered systems."""
+"""Reliability and availability of engineered systems, to a stated accuracy."""
 
-# ruff: noqa: F403
-from sojourn import fields as fields
-from sojourn import plots as plots
-from sojourn._limits import limits as limits
-from sojourn.analysis import *
-from sojourn.distributions import *
-from sojourn.distributions import DistributionLike as DistributionLike
-from sojourn.distributions import as_distribution as as_distribution
-from sojourn.distributions import is_distribution as is_distribution
-from sojourn.distributions import optional_distribution as optional_distribution
-from sojourn.errors import *
-from sojourn.files import *
-from sojourn.numerics.arrays import BoolArray as BoolArray
-from sojourn.numerics.arrays import FloatArray as FloatArray
-from sojourn.numerics.arrays import IntArray as IntArray
-from sojourn.numerics.arrays import Numbers as Numbers
-from sojourn.processes import *
-from sojourn.registry import AnySolver as AnySolver
-from sojourn.registry import Plugin as Plugin
-from sojourn.registry import hookimpl as hookimpl
-from sojourn.registry import plugins as plugins
-from sojourn.registry import registered as registered
-from sojourn.report.saving import save_report as save_report
-from sojourn.solvers import *
-from sojourn.structures import *
-from sojourn.systems import *
+from sojourn import fields, plots
+from sojourn._limits import limits
+from sojourn._version import __version__
+from sojourn.analysis import (
+    Fit,
+    GeometricFit,
+    Optimum,
+    Ranking,
+    Sensitivity,
+    Sweep,
+    Uncertainty,
+    fit,
+    fit_geometric_process,
+    optimal_ages,
+    optimize,
+    rank_fits,
+    sensitivity,
+    sweep,
+    uncertainty,
+)
+from sojourn.distributions import (
+    Deterministic,
+    DiscretePhaseType,
+    Distribution,
+    DistributionLike,
+    Erlang,
+    Exponential,
+    Gamma,
+    Gompertz,
+    Lognormal,
+    MarkovianArrivalProcess,
+    PhaseType,
+    PhaseTypeApproximation,
+    Uniform,
+    Weibull,
+    approximate_phase_type,
+    as_distribution,
+    is_distribution,
+    optional_distribution,
+)
+from sojourn.errors import (
+    AccuracyError,
+    LimitError,
+    ModelError,
+    PluginWarning,
+    SojournError,
+    SolverError,
+)
+from sojourn.files import Records, from_dict, load, read_records, save, to_dict
+from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray, Numbers
+from sojourn.processes import (
+    Histories,
+    MarkovProcess,
+    Process,
+    Reward,
+    SemiMarkovProcess,
+    State,
+    Transition,
+)
+from sojourn.registry import AnySolver, Plugin, hookimpl, plugins, registered
+from sojourn.report.saving import save_report
+from sojourn.solvers import Offer, Question, Refusal, Solver
+from sojourn.structures import (
+    AtLeast,
+    CommonCause,
+    Component,
+    Importance,
+    KOutOfN,
+    Network,
+    Parallel,
+    Series,
+    SharedRepairSystem,
+    Standby,
+    Unit,
+)
+from sojourn.systems import (
+    ActivePartialRedundancySystem,
+    ColdPartialRedundancySystem,
+    ColdStandByPartialRedundancySystem,
+    ColdStandbyPartialRedundancySystem,
+    ColdStandbySystem,
+    Costs,
+    CustomSystem,
+    Estimate,
+    Explanation,
+    FailureMode,
+    GeometricRepairSystem,
+    MaintainedSeriesSystem,
+    MaintainedUnit,
+    NonRepairableSystem,
+    PhaseTypeRepairableSystem,
+    RepairableSystem,
+    ReplacementPolicy,
+    SemiMarkovSystem,
+    ShockWearSystem,
+    Simulation,
+    StartedFrom,
+    System,
+)
+
+__all__ = [
+    "AccuracyError",
+    "ActivePartialRedundancySystem",
+    "AnySolver",
+    "AtLeast",
+    "BoolArray",
+    "ColdPartialRedundancySystem",
+    "ColdStandByPartialRedundancySystem",
+    "ColdStandbyPartialRedundancySystem",
+    "ColdStandbySystem",
+    "CommonCause",
+    "Component",
+    "Costs",
+    "CustomSystem",
+    "Deterministic",
+    "DiscretePhaseType",
+    "Distribution",
+    "DistributionLike",
+    "Erlang",
+    "Estimate",
+    "Explanation",
+    "Exponential",
+    "FailureMode",
+    "Fit",
+    "FloatArray",
+    "Gamma",
+    "GeometricFit",
+    "GeometricRepairSystem",
+    "Gompertz",
+    "Histories",
+    "Importance",
+    "IntArray",
+    "KOutOfN",
+    "LimitError",
+    "Lognormal",
+    "MaintainedSeriesSystem",
+    "MaintainedUnit",
+    "MarkovProcess",
+    "MarkovianArrivalProcess",
+    "ModelError",
+    "Network",
+    "NonRepairableSystem",
+    "Numbers",
+    "Offer",
+    "Optimum",
+    "Parallel",
+    "PhaseType",
+    "PhaseTypeApproximation",
+    "PhaseTypeRepairableSystem",
+    "Plugin",
+    "PluginWarning",
+    "Process",
+    "Question",
+    "Ranking",
+    "Records",
+    "Refusal",
+    "RepairableSystem",
+    "ReplacementPolicy",
+    "Reward",
+    "SemiMarkovProcess",
+    "SemiMarkovSystem",
+    "Sensitivity",
+    "Series",
+    "SharedRepairSystem",
+    "ShockWearSystem",
+    "Simulation",
+    "SojournError",
+    "Solver",
+    "SolverError",
+    "Standby",
+    "StartedFrom",
+    "State",
+    "Sweep",
+    "System",
+    "Transition",
+    "Uncertainty",
+    "Uniform",
+    "Unit",
+    "Weibull",
+    "__version__",
+    "approximate_phase_type",
+    "as_distribution",
+    "fields",
+    "fit",
+    "fit_geometric_process",
+    "from_dict",
+    "hookimpl",
+    "is_distribution",
+    "limits",
+    "load",
+    "optimal_ages",
+    "optimize",
+    "optional_distribution",
+    "plots",
+    "plugins",
+    "rank_fits",
+    "read_records",
+    "registered",
+    "save",
+    "save_report",
+    "sensitivity",
+    "sweep",
+    "to_dict",
+    "uncertainty",
+]

@@ -1,37 +1,56 @@
 """The built-in systems, solvers and distributions, registered like any plugin's."""
 
-import importlib
-import inspect
-import pkgutil
-from collections.abc import Iterator
-
-import sojourn
-from sojourn import distributions
-from sojourn.registry import hookimpl
-from sojourn.solvers import Solver
-from sojourn.systems import System
-
-
-def _classes(*packages: str) -> Iterator[type]:
-    for package in packages:
-        for found in pkgutil.walk_packages(
-            [f"{sojourn.__path__[0]}/{package}"], f"sojourn.{package}."
-        ):
-            for kind in vars(importlib.import_module(found.name)).values():
-                if isinstance(kind, type) and kind.__module__ == found.name:
-                    yield kind
+from sojourn import distributions, structures, systems
+from sojourn.registry import AnySolver, hookimpl
+from sojourn.solvers.birth_death import BirthDeathSolver
+from sojourn.solvers.dense import DenseSolver
+from sojourn.solvers.embedded import EmbeddedSolver
+from sojourn.solvers.levels import LevelSolver
+from sojourn.solvers.renewal import RenewalSolver
+from sojourn.solvers.sparse import SparseSolver
+from sojourn.solvers.uptime_markov import MarkovUptimeSolver
+from sojourn.solvers.uptime_semi_markov import SemiMarkovUptimeSolver
+from sojourn.structures.diagram_solver import DiagramSolver
+from sojourn.structures.joint_solver import JointChainSolver
 
 
 @hookimpl
-def sojourn_systems() -> list[type[System]]:
-    found = dict.fromkeys(_classes("systems", "structures"))
-    return [kind for kind in found if issubclass(kind, System) and not inspect.isabstract(kind)]
+def sojourn_systems() -> list[type[systems.System]]:
+    return [
+        systems.ActivePartialRedundancySystem,
+        systems.ColdPartialRedundancySystem,
+        systems.ColdStandbyPartialRedundancySystem,
+        systems.ColdStandbySystem,
+        systems.CustomSystem,
+        systems.GeometricRepairSystem,
+        systems.MaintainedSeriesSystem,
+        systems.PhaseTypeRepairableSystem,
+        systems.ReplacementPolicy,
+        systems.ShockWearSystem,
+        systems.StartedFrom,
+        structures.Component,
+        structures.KOutOfN,
+        structures.Network,
+        structures.Parallel,
+        structures.Series,
+        structures.SharedRepairSystem,
+    ]
 
 
 @hookimpl
-def sojourn_solvers() -> list[object]:
-    found = _classes("solvers", "structures")
-    return [kind() for kind in found if issubclass(kind, Solver) and "name" in vars(kind)]
+def sojourn_solvers() -> list[AnySolver]:
+    return [
+        BirthDeathSolver(),
+        DenseSolver(),
+        EmbeddedSolver(),
+        LevelSolver(),
+        RenewalSolver(),
+        SparseSolver(),
+        MarkovUptimeSolver(),
+        SemiMarkovUptimeSolver(),
+        DiagramSolver(),
+        JointChainSolver(),
+    ]
 
 
 @hookimpl

@@ -79,6 +79,11 @@ def real(value: float) -> float:
         return math.inf if value > 0 else -math.inf
 
 
+def optional_real(value: float | None) -> float | None:
+    """As `real`, letting None through."""
+    return None if value is None else real(value)
+
+
 def whole(value: int) -> int:
     """Turn a whole number, 4.0 and NumPy's too, into an `int`."""
     if type(value) is int or not _is_number(value):

@@ -22,6 +22,7 @@ GUIDES = sorted(ROOT.glob("docs/extending/*.md"))
 @pytest.fixture(scope="module")
 def errors(tmp_path_factory):
     """The lines, codes and messages of one run over all the files, by file."""
+    pytest.importorskip("mypy")
     files = sorted(USER.glob("*.py"))
     folder = tmp_path_factory.mktemp("guides")
     for page in GUIDES:
@@ -69,9 +70,8 @@ def mentions_any(source, names):
             alias = names.get(word)
             meaning = repr(alias) if hasattr(alias, "__args__") else word
             # NumPy spells "any number of dimensions" with Any.
-            if re.search(
-                r"\b(Any|ArrayLike)\b", re.sub(r"tuple\[[\w.]*Any, \.\.\.\]", "", meaning)
-            ):
+            meaning = re.sub(r"ndarray\[(tuple\[)?[\w.]*Any\b", "", meaning)
+            if re.search(r"\b(Any|ArrayLike)\b", meaning):
                 return True
     return False
 
@@ -81,7 +81,7 @@ def test_no_public_signature_mentions_any():
     assert mentions_any("class C:\n    x: Loose", {"Loose": list[Any]})
     public = [
         getattr(module, name)
-        for module in (sojourn, sojourn.testing, sojourn.fields)
+        for module in (sojourn, sojourn.testing, sojourn.fields, sojourn.plots)
         for name in getattr(module, "__all__", dir(module))
         if not name.startswith("_")
     ]

@@ -1,4 +1,4 @@
-"""Analysis."""
+"""From records and models to decisions: fit, sweep, sensitivity, uncertainty, optimise."""
 
 from sojourn.analysis.elasticity import Sensitivity, sensitivity
 from sojourn.analysis.fitting.fits import Ranking, fit, rank_fits

@@ -14,8 +14,9 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
+from sojourn._version import __version__
 from sojourn.cli import fit, new, plugins, report, sweep
-from sojourn.cli.parsing import Parser, Version
+from sojourn.cli.parsing import Parser
 from sojourn.errors import SojournError
 from sojourn.report.wording import printable
 
@@ -59,7 +60,7 @@ def _run(argv: Sequence[str] | None) -> int:
     parser = Parser(
         prog="sojourn", description="Reliability and availability of engineered systems."
     )
-    parser.add_argument("--version", action=Version, nargs=0, help="print the version and exit")
+    parser.add_argument("--version", action="version", version=f"sojourn {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in _COMMANDS:
         command.add_to(commands)

@@ -28,19 +28,6 @@ else:
     Commands = argparse._SubParsersAction
 
 
-class Version(argparse.Action):
-    """Print the version, which is looked up only now."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
-        from importlib import metadata
-
-        try:
-            print(f"sojourn {metadata.version('sojourn')}")
-        except metadata.PackageNotFoundError:
-            print("sojourn (not installed)")
-        parser.exit()
-
-
 def number(text: str) -> float:
     """A number, inf included."""
     try:

@@ -1,4 +1,4 @@
-"""Model files."""
+"""Model files and failure records."""
 
 from sojourn.files.model_file import from_dict, load, save, to_dict
 from sojourn.files.records import Records, read_records

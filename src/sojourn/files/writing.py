@@ -12,6 +12,7 @@ from typing import Literal, cast
 import numpy as np
 
 from sojourn._limits import check_limit
+from sojourn.analysis.parts import check_rebuilds
 from sojourn.distributions import Distribution
 from sojourn.errors import ModelError
 from sojourn.files import chains, hints
@@ -141,29 +142,8 @@ def _arguments(value: object, path: str) -> dict[str, object]:
                 "attribute of that name."
             )
     if "__eq__" not in vars(kind):
-        _check_rebuilds(value, arguments, path)
+        try:  # a class without equality may have changed or renamed its arguments, unseen
+            check_rebuilds(value)
+        except ModelError as error:
+            raise ModelError(f"{path} cannot be saved: {error}") from None
     return arguments
-
-
-def _has_equality(kind: type) -> bool:
-    return any("__eq__" in vars(base) for base in kind.__mro__[:-1])
-
-
-def _check_rebuilds(value: object, arguments: Mapping[str, object], path: str) -> None:
-    """A class without equality may have changed or renamed its arguments, unseen."""
-    kind: type = type(value)
-    wanted, named = hints.parameters(kind), dict(arguments)
-    first = [named.pop(key, each.default) for key, each in wanted.items() if each.positional]
-    for name, rebuilt in getattr(kind(*first, **named), "__dict__", {}).items():
-        original = getattr(value, name, None)
-        comparable = rebuilt is not None and _has_equality(type(rebuilt))
-        comparable = comparable or (rebuilt is None and not name.startswith("_"))
-        try:
-            same = not comparable or rebuilt is original or bool(np.all(rebuilt == original))
-        except (TypeError, ValueError):
-            continue
-        if not same and (not name.startswith("_") or isinstance(rebuilt, hints.SCALARS)):
-            raise ModelError(
-                f"{path} cannot be saved: {name} would load back changed. {kind.__name__} must "
-                "keep each argument, as given, in an attribute of the same name."
-            )

@@ -36,10 +36,6 @@ def _is_state(value: object) -> bool:
 is_state = fields.Rule("a state's name: text, a number or a tuple of them", _is_state)
 
 
-def _optional_real(value: float | None) -> float | None:
-    return None if value is None else fields.real(value)
-
-
 @attrs.frozen
 class Transition:
     """A move from `source` to `target`, at a constant `rate` or `after` a random time.
@@ -55,7 +51,7 @@ class Transition:
 
     source: State = attrs.field(converter=as_state, validator=is_state)
     target: State = attrs.field(converter=as_state, validator=is_state)
-    rate: float | None = attrs.field(default=None, converter=_optional_real)
+    rate: float | None = attrs.field(default=None, converter=fields.optional_real)
     after: Distribution | None = attrs.field(
         default=None, converter=optional_distribution, kw_only=True
     )

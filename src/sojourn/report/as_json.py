@@ -39,7 +39,7 @@ def render_json(report: Report) -> str:
             refused.setdefault(name, figure.refusal)
         elif figure.method and (name not in methods or figure.at != math.inf):
             methods[name] = attrs.asdict(figure.method, filter=attrs.filters.exclude("indicator"))
-    return json.dumps(_strict(head | main | tail), indent=2, allow_nan=False) + "\n"
+    return strict_json(head | main | tail)
 
 
 def _values(section: Section) -> dict[str, object]:
@@ -72,6 +72,11 @@ def _estimates(section: Section) -> dict[str, object]:
         else [{"uptime": figure.at, **table(figure)} for figure in column]
         for key, column in section.columns().items()
     }
+
+
+def strict_json(data: object) -> str:
+    """JSON that any parser reads: infinity becomes a string."""
+    return json.dumps(_strict(data), indent=2, allow_nan=False) + "\n"
 
 
 def _strict(value: object) -> object:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from importlib import metadata, resources
+from importlib import resources
 
 import attrs
 
+from sojourn._version import __version__
 from sojourn.plots.canvas import require
 from sojourn.report.content import Figure, Report
 from sojourn.report.inputs import brief, input_rows, setting_rows
@@ -67,7 +68,7 @@ def render_html(report: Report, reword: Callable[[str], str] = str) -> str:
         model=model,
         pictures=[it for it in pictures if it.svg],
         left_out=[(it.title, reword(it.note)) for it in (model, *pictures) if not it.svg],
-        version=_version(),
+        version=f"Sojourn {__version__}",
     )
 
 
@@ -95,10 +96,3 @@ def _lists(report: Report) -> Iterator[Part]:
             rows = [[brief(it.get(name, ""), _MOST_ITEMS) for name in names] for it in first]
             remark = f"The first {len(first)} of {len(items):,}." if first != items else ""
             yield Part(key, key, [Grid([names, *rows], headings=1)], remark)
-
-
-def _version() -> str:
-    try:
-        return f"Sojourn {metadata.version('sojourn')}"
-    except metadata.PackageNotFoundError:
-        return "Sojourn"

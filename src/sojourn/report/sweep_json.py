@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import json
-
 from sojourn.analysis import Sweep
-from sojourn.report.as_json import _strict
+from sojourn.report.as_json import strict_json
 
 
 def render_sweep_json(table: Sweep) -> str:
     """ASCII text. Infinity is the string "Infinity", and a refused figure is null."""
     data = {"parameters": table.parameters, "indicators": table.indicators, "rows": table.rows}
-    return json.dumps(_strict(data), indent=2, allow_nan=False) + "\n"
+    return strict_json(data)

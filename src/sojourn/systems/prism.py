@@ -24,7 +24,6 @@ from sojourn.processes import Transition
 _LINE = re.compile(r"^[^\S\n]*+([^#\s].*)", re.MULTILINE)
 _OTHER_KIND = re.compile(r"#\s*Transitions \((?!CTMC\))(\w+)\)")
 _DECLARATION = re.compile(r'([0-9]{1,18})\s*="([^"]*)"')
-_COLUMNS = np.dtype([("source", np.int64), ("target", np.int64), ("rate", np.float64)])
 
 
 @attrs.frozen(eq=False)
@@ -110,12 +109,14 @@ def read_transitions(path: Path) -> ExplicitChain:
 def _plain_lines(body: str, size: int) -> ExplicitChain | None:
     """The usual file, read at NumPy's speed. None leaves the rest, and all errors, to the loop."""
     if body.isascii() and _LINE.search(body):
-        with suppress(ValueError, OverflowError, DeprecationWarning):
-            table = np.loadtxt(io.BytesIO(body.encode()), dtype=_COLUMNS, ndmin=1)
-            sources, targets, rates = table["source"], table["target"], table["rate"]
-            inside = all(ends.min() >= 0 and ends.max() < size for ends in (sources, targets))
-            if inside and ((rates >= 0) & (rates < math.inf)).all():
-                return ExplicitChain(size, sources, targets, rates)
+        with suppress(ValueError):
+            # As floats, because some versions of NumPy would truncate a state of 1.5 to 1.
+            table = np.loadtxt(io.BytesIO(body.encode()), ndmin=2).T
+            if len(table) == 3 and ((table >= 0) & (table < math.inf)).all():
+                ends = table[:2]
+                if ends.max() < size and not (ends % 1).any():
+                    sources, targets = ends.astype(np.int64)
+                    return ExplicitChain(size, sources, targets, table[2].copy())
     return None
 
 

@@ -13,7 +13,6 @@ from typing import TypeVar, cast
 
 from sojourn.distributions import Distribution
 from sojourn.files import load, save
-from sojourn.files.writing import _has_equality
 from sojourn.processes import Process
 from sojourn.registry import catalog, registered
 from sojourn.systems import System
@@ -97,3 +96,7 @@ def _same(twin: System, probe: Probe, scales: Scales) -> None:
         with suppress(Inapplicable), unless_refused():
             expected = probe(*call)
             agree(measure(twin, *call), expected, (f"{call[0]} of the copy", "the original"))
+
+
+def _has_equality(kind: type) -> bool:
+    return any("__eq__" in vars(base) for base in kind.__mro__[:-1])
