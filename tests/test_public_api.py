@@ -6,6 +6,7 @@ that the diff only adds.
 
 import importlib
 import inspect
+import re
 from pathlib import Path
 
 import attrs
@@ -23,7 +24,7 @@ def signature(function):
         for each in inspect.signature(function).parameters.values()
         if each.name != "self"
     ]
-    return str(inspect.Signature(parameters))
+    return re.sub(r"<class '[\w.]+\.(\w+)'>", r"\1", str(inspect.Signature(parameters)))
 
 
 def is_ours(thing):

@@ -57,13 +57,13 @@ def dask(vault):
 def everything(vault, executor):
     laws = {"failure_rate": sj.Lognormal(-1, 0.3)}
     with sj.limits(states=30):
-        limited = sj.sweep(pumps(), {"n": [4, 50]}, "mttf", executor)
+        limited = sj.sweep(pumps(), {"n": [4, 50]}, "mttf", executor=executor)
     assert "limit on states is 30" in limited.errors[1]
     return [
-        sj.sweep(vault, {"parity_shards": range(-1, 4)}, ["nines", "mttf"], executor),
+        sj.sweep(vault, {"parity_shards": range(-1, 4)}, ["nines", "mttf"], executor=executor),
         sj.uncertainty(vault, laws, "years_to_data_loss", 20, seed=7, executor=executor),
         vault.simulate(5, 26_000, seed=7, executor=executor).mean_availability(),
-        dict(sj.sensitivity(vault, "mttf", ["failure_rate"], executor)),
+        dict(sj.sensitivity(vault, "mttf", ["failure_rate"], executor=executor)),
         sj.optimize(vault, {"parity_shards": (0, 3)}, maximize="mttf", executor=executor),
     ]
 
@@ -125,7 +125,7 @@ def test_an_executor_that_is_none_or_is_shut_down():
     with ThreadPoolExecutor(1) as pool:
         pass
     with pytest.raises(sj.SojournError, match="takes no work"):
-        sj.sweep(pumps(), {"n": [4]}, "mttf", pool)
+        sj.sweep(pumps(), {"n": [4]}, "mttf", executor=pool)
 
 
 @pytest.mark.parametrize("terminal", [True, False])

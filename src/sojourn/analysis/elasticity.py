@@ -74,9 +74,9 @@ def sensitivity(
     system: S,
     indicator: IndicatorLike[S],
     parameters: str | Iterable[str] | None = None,
-    executor: ExecutorLike | None = None,
     *,
     costs: Costs | None = None,
+    executor: ExecutorLike | None = None,
 ) -> Sensitivity:
     """The elasticity of an indicator to each path, by default to every real parameter.
 

@@ -17,9 +17,9 @@ def sweep(
     system: S,
     parameters: Mapping[str, Iterable[object]],
     indicators: Indicators[S],
-    executor: ExecutorLike | None = None,
     *,
     costs: Costs | None = None,
+    executor: ExecutorLike | None = None,
 ) -> Sweep:
     """The indicators at every combination of the values given for each dotted path.
 

@@ -129,9 +129,9 @@ def uncertainty(
     indicators: Indicators[S],
     samples: int = 1000,
     seed: int | None = None,
-    executor: ExecutorLike | None = None,
     *,
     costs: Costs | None = None,
+    executor: ExecutorLike | None = None,
 ) -> Uncertainty:
     """The indicators over `samples` independent draws of each path's parameter.
 

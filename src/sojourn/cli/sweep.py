@@ -155,7 +155,9 @@ def run(arguments: argparse.Namespace) -> None:
         if model.report.start is not None:
             system = system.starting_from(model.report.start)
         with _pool(arguments.workers) as pool:
-            table = sweep(system, dict(arguments.vary), indicators, pool, costs=model.costs)
+            table = sweep(
+                system, dict(arguments.vary), indicators, costs=model.costs, executor=pool
+            )
         if all(row[name] is None for row in table for name in table.indicators):
             raise SojournError(f"no point gave a result. The first: {table.errors[0]}")
     except SojournError as error:
