@@ -75,15 +75,15 @@ def test_any_executor_gives_the_same_result(kind, vault, request):
 
 def test_a_pool_refuses_a_lambda_and_still_works(processes):
     with pytest.raises(sj.ModelError, match="no lambda"):
-        sj.sweep(pumps(), {"n": [4]}, lambda s: s.mttf(), processes)
-    assert not sj.sweep(pumps(), {"n": [4]}, "mttf", processes).errors
+        sj.sweep(pumps(), {"n": [4]}, lambda s: s.mttf(), executor=processes)
+    assert not sj.sweep(pumps(), {"n": [4]}, "mttf", executor=processes).errors
 
 
 def test_a_class_that_workers_cannot_import(processes, monkeypatch):
     local = type("Local", (sj.ColdStandbySystem,), {"__module__": "sojourn"})
     monkeypatch.setattr(sj, "Local", local, raising=False)
     with pytest.raises(sj.SojournError, match="A worker cannot load"):
-        sj.sweep(local(failure_rates=[1]), {"failure_rates.0": [2]}, "mttf", processes)
+        sj.sweep(local(failure_rates=[1]), {"failure_rates.0": [2]}, "mttf", executor=processes)
 
 
 def test_a_pool_that_loses_a_worker_says_so():
@@ -121,7 +121,7 @@ def test_dask_survives_a_worker_lost_midway(dask, vault, tmp_path):
 
 def test_an_executor_that_is_none_or_is_shut_down():
     with pytest.raises(sj.ModelError, match="executor must be"):
-        sj.sweep(pumps(), {"n": [4]}, "mttf", 4)
+        sj.sweep(pumps(), {"n": [4]}, "mttf", executor=4)
     with ThreadPoolExecutor(1) as pool:
         pass
     with pytest.raises(sj.SojournError, match="takes no work"):
