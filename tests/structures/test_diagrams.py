@@ -242,7 +242,7 @@ def test_a_foreign_kind_of_process():
     assert abs(found.value - seen.expected_failures(300)) < 4 * found.standard_error
     with pytest.raises(sj.SolverError, match="does not rule out planned stops"):
         sj.Series([foreign(unit()), unit()]).mttf()
-    line = sj.Series([foreign(unit(), has_planned_stops=False), unit()])
+    line = sj.Series([foreign(unit(), allows_planned_stops=False), unit()])
     assert (line.mttf(), line.mttr()) == close((50, sj.Series([unit()] * 2).mttr()))
 
 
@@ -252,6 +252,19 @@ def test_a_foreign_process_that_jumps():
     assert hidden.mean_unavailability(20) == close(seen.mean_unavailability(20))
     with pytest.raises(sj.SolverError, match="fixed instants"):
         hidden.expected_failures(20)
+
+
+def test_a_declared_period_is_checked():
+    def pair(period):
+        return sj.Parallel([foreign(fixed(1, 2), period=period), foreign(fixed(2, 4), period=6)])
+
+    assert pair(3).unavailability() == close(1 / 2)  # both are down over [2, 3] and [4, 6]
+    with pytest.raises(sj.AccuracyError, match="not settled"):
+        pair(2).unavailability()
+    with pytest.raises(sj.SolverError, match="fixed instants"):
+        sj.Series([foreign(fixed(1, 2), period=3)] * 2).expected_failures(10)
+    with pytest.raises(sj.ModelError, match="period"):
+        pair(-1).unavailability()
 
 
 def test_starting_from():

@@ -232,8 +232,9 @@ def test_in_a_block_diagram():
         assert diagram.unavailability(20_000) == close(vote.pfd(20_000))
         assert diagram.mean_unavailability(20_000) == close(vote.pfd_avg(20_000), 1e-8)
         # The mean of a product is not the product of the means.
-        with pytest.raises(sj.SolverError, match="horizon"):
-            diagram.unavailability()
+        assert diagram.unavailability() == close(vote.pfd_avg())
+        assert diagram.rocof() == close(vote.pfh())
+    assert diagram.mttf() == close(vote.mttf())
     assert diagram.reliability(20_000) == close(vote.reliability(20_000))
 
 

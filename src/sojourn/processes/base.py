@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -47,8 +47,25 @@ class Memo(dict[Hashable, object]):
 class Process(ABC):
     """A stochastic process that is up or down, with labelled events. Immutable.
 
-    A new kind of process supplies `states`, `labels` and `sample`, and comes with a solver.
+    A new kind of process supplies `states`, `labels` and `sample`, and comes with a solver. It may
+    override two facts that block diagrams read, by a class attribute, a field or a property.
+
+    Attributes:
+        allows_planned_stops: False promises that it is down only after a failure.
+        period: the length of a fixed cycle, counted from time 0, at whose multiples the process
+            may jump and whose regime it settles into. None if it has no such cycle.
     """
+
+    if TYPE_CHECKING:  # read-only, so that a frozen field or a property may override them
+
+        @property
+        def allows_planned_stops(self) -> bool: ...
+        @property
+        def period(self) -> float | None: ...
+
+    else:
+        allows_planned_stops = True
+        period = None
 
     @property
     @abstractmethod

@@ -1,7 +1,7 @@
 """Block diagrams and shared repair: systems made of systems."""
 
 from sojourn.structures.component import Component
-from sojourn.structures.diagrams import KOutOfN, Parallel, Series
+from sojourn.structures.diagrams import Diagram, KOutOfN, Parallel, Series
 from sojourn.structures.importance import Importance
 from sojourn.structures.network import Network
 from sojourn.structures.shared import SharedRepairSystem
@@ -11,6 +11,7 @@ __all__ = [
     "AtLeast",
     "CommonCause",
     "Component",
+    "Diagram",
     "Importance",
     "KOutOfN",
     "Network",

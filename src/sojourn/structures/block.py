@@ -47,6 +47,10 @@ class Block:
             return Traits(self.process)
         return ProbedTraits(self)
 
+    @property
+    def is_periodic(self) -> bool:
+        return not isinstance(self.process, MarkovProcess) and self.traits.is_periodic
+
     def offer(self, question: Question) -> Offer:
         """The offer that the block takes up. Raises `SolverError` if it has none."""
         if question == "instant" and self._has_one_life:
@@ -81,8 +85,7 @@ class Block:
             ):
                 return self._in_first_life(reward, times)
             return self.ask("instant", reward, times)
-        key = reward.uptime, reward.downtime, (*reward.events.items(),), (*reward.failures.items(),)
-        if key not in self._known:
+        if (key := reward_key(reward)) not in self._known:
             self._known[key] = self.ask("long_run", reward)
         return self._known[key]
 
@@ -136,6 +139,10 @@ _WORDING = {
     "discounted": "discounted totals",
     "mission": "mission_availability",
 }
+
+
+def reward_key(reward: Reward) -> Hashable:
+    return reward.uptime, reward.downtime, (*reward.events.items(),), (*reward.failures.items(),)
 
 
 def _has_state(solver: Solver[Process]) -> bool:

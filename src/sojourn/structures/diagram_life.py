@@ -11,6 +11,8 @@ from sojourn.errors import AccuracyError, SolverError
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.running import running_integral
 from sojourn.structures.block import Block
+from sojourn.structures.cycle_life import mean_life
+from sojourn.structures.cycles import common_cycle
 from sojourn.structures.diagram_integral import EXACT
 from sojourn.structures.diagram_process import DiagramProcess
 from sojourn.structures.diagram_rates import check_stops, with_limits
@@ -126,6 +128,9 @@ def mttf(process: DiagramProcess, rtol: float) -> float:
     at_first, for_ever = map(float, reliability(parts, np.array([0.0, math.inf])))
     if for_ever or not at_first:
         return math.inf if for_ever else 0.0
+    periods = [period for block in process.leaves.distinct if (period := block.traits.period)]
+    if _is_series(parts) and (cycle := common_cycle(periods)):
+        return mean_life(parts, cycle, landmarks(process.leaves, 0.0), rtol)
 
     surviving = partial(reliability, parts)
     # Reliability never rises, so a coarse grid shows where the integral can start and stop.

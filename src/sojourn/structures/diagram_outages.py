@@ -12,7 +12,9 @@ from sojourn.numerics.arrays import FloatArray
 from sojourn.processes import Reward
 from sojourn.structures.block import Block
 from sojourn.structures.diagram_process import DiagramProcess
-from sojourn.structures.diagram_rates import check_phases, check_stops
+from sojourn.structures.diagram_rates import check_stops
+from sojourn.structures.diagram_regime import Settled, long_run_of
+from sojourn.structures.layout import Layout
 from sojourn.structures.traits import Traits
 
 
@@ -31,13 +33,29 @@ def _mttr(process: DiagramProcess) -> float:
         if leaves.works([each.may_start_up for each in traits]):
             return math.inf
         raise SolverError("the diagram starts down, and may stay so")
-    check_phases(leaves)
-    state = leaves.at(None)
-    (stops,) = leaves.gather(lambda block: [_stops(block)])
-    outages = float((state.pivots()[0] * stops).sum())
+    down, outages = map(float, long_run_of(_down_and_outages, leaves))
     if outages < 1e-290:
         raise SolverError("outages die out in the long run, or are rarer than 1e-290")
-    return float(state.down[-1, 0]) / outages
+    return down / outages
+
+
+def _down_and_outages(leaves: Layout, times: FloatArray | None) -> FloatArray:
+    state = leaves.at(times)
+    (stops,) = leaves.gather(lambda block: [_stops_at(block, times)])
+    return np.array([state.down[-1], (state.pivots()[0] * stops).sum(axis=0)])
+
+
+def _stops_at(block: Block, times: FloatArray | None) -> FloatArray:
+    """`_stops`, at these times of the cycle if the block is settled in one."""
+    if times is None or not isinstance(block, Settled):
+        return _stops(block)
+    mean, failures = _stops(block.block), block.each_failure()
+    if not (block.block.is_periodic and mean[0]):
+        return np.repeat(mean, len(times))
+    slack = max(block.block.offer("mttr").accuracy, 1e-10)
+    if not math.isclose(mean[0], block.rate(failures, None)[0], rel_tol=slack):
+        raise SolverError("only some of a periodic block's failures take it down")
+    return block.rate(failures, times)
 
 
 def _stops(block: Block) -> FloatArray:

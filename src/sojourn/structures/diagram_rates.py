@@ -101,23 +101,6 @@ def with_limits(
     return values
 
 
-def check_phases(layout: Layout) -> None:
-    """Refuse a long run in which blocks stay in step, so that their averages do not multiply."""
-    if len(layout.blocks) == 1:
-        return
-    cyclic = [
-        (layout.paths[at], block.traits.may_be_down)
-        for block, positions in layout.distinct.items()
-        if block.traits.is_periodic
-        for at in positions
-    ]
-    if len(cyclic) > 1 and any(goes_down for _, goes_down in cyclic):
-        raise SolverError(
-            f"the blocks {cyclic[0][0]} and {cyclic[1][0]} repeat on fixed cycles, so the "
-            "long run depends on how they line up; ask for a mean over a horizon"
-        )
-
-
 def check_stops(layout: Layout, trouble: str) -> None:
     """Refuse blocks that may be down other than by a failure, saying what such stops do."""
     for block, positions in layout.distinct.items():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+import attrs
 import numpy as np
 
 from sojourn.errors import SolverError
@@ -14,7 +15,8 @@ from sojourn.solvers.dense import UNTIL_FAILURE
 from sojourn.structures import diagram_life, diagram_outages, diagram_totals
 from sojourn.structures.block import Block
 from sojourn.structures.diagram_process import DiagramProcess
-from sojourn.structures.diagram_rates import check_phases, failure_rewards, is_nothing, rate, split
+from sojourn.structures.diagram_rates import failure_rewards, is_nothing, rate, split
+from sojourn.structures.diagram_regime import long_run_of, long_run_rate, regime
 from sojourn.structures.layout import Layout
 
 _INDEPENDENT = "the blocks are independent, so their own figures combine exactly"
@@ -36,7 +38,7 @@ class DiagramSolver(Solver[DiagramProcess]):
 
     def long_run(self, process: DiagramProcess, reward: Reward) -> float:
         parts = split(process, reward)
-        whole = rate(process.units, parts.whole, None)
+        whole = long_run_rate(process, parts.whole)
         return float(parts.plus_own(whole, lambda block, its: block.rate(its, None))[0])
 
     def instant(self, process: DiagramProcess, reward: Reward, times: FloatArray) -> FloatArray:
@@ -67,12 +69,10 @@ class DiagramSolver(Solver[DiagramProcess]):
         return float(parts.plus_own(whole, lambda it, its: it.ask("discounted", its, rate))[0])
 
     def long_run_states(self, process: DiagramProcess) -> FloatArray:
-        state = process.units.at(None)
-        return np.append(state.up[-1], state.down[-1])
+        return long_run_of(_chances, process.leaves, process.units)
 
     def instant_states(self, process: DiagramProcess, times: FloatArray) -> FloatArray:
-        states = map(process.units.at, process.units.batches(times))
-        return np.vstack([np.column_stack([each.up[-1], each.down[-1]]) for each in states])
+        return np.hstack([_chances(process.units, each) for each in process.units.batches(times)]).T
 
     def mttr(self, process: DiagramProcess) -> float:
         only = _only(process)
@@ -101,6 +101,11 @@ class DiagramSolver(Solver[DiagramProcess]):
         return process.blocks[0].ask("mission", work, downtimes)
 
 
+def _chances(layout: Layout, times: FloatArray | None) -> FloatArray:
+    state = layout.at(times)
+    return np.array([state.up[-1], state.down[-1]])
+
+
 def _only(process: DiagramProcess) -> Block | None:
     return process.blocks[0] if len(process.blocks) == 1 else None
 
@@ -118,8 +123,7 @@ def _tolerance(process: DiagramProcess, question: Question) -> float:
 
 def _offer(process: DiagramProcess, question: Question) -> Offer:
     if question in ("long_run", "long_run_states"):
-        check_phases(process.leaves)
-        return _worst(process.units, ["long_run"], _INDEPENDENT)
+        return _in_long_run(process, process.units)
     if question in ("instant", "instant_states"):
         return _worst(process.units, ["instant"], _INDEPENDENT)
     if _only(process):
@@ -131,10 +135,26 @@ def _offer(process: DiagramProcess, question: Question) -> Offer:
         return _worst(diagram_life.life_parts(process), needs, _FIRST_FAILURES)
     if question == "mttr":
         diagram_outages.mttr(process)
-        return _worst(process.leaves, ["long_run"], _INDEPENDENT)
+        return _in_long_run(process, process.leaves)
     if question in ("cumulative", "discounted"):
         return _worst(process.units, ["instant"], _INTEGRATED)
     raise SolverError("the distribution of uptime does not follow from those of the blocks")
+
+
+def _in_long_run(process: DiagramProcess, layout: Layout) -> Offer:
+    if (in_step := regime(process.leaves)) is None:
+        return _worst(layout, ["long_run"], _INDEPENDENT)
+    reason = f"the periodic blocks are averaged over their common cycle of {in_step.cycle.length:g}"
+    leaves = process.leaves
+    cyclic = {
+        path: it for path, it in zip(leaves.paths, leaves.blocks, strict=True) if it.is_periodic
+    }
+    offers = (
+        _worst(leaves, ["long_run"], reason),
+        _worst(Layout(tuple(cyclic), tuple(cyclic.values()), ()), ["instant"], reason),
+    )
+    worst = max(offers, key=lambda offer: offer.accuracy)
+    return attrs.evolve(worst, relative=all(offer.relative for offer in offers))
 
 
 def _worst(layout: Layout, questions: Iterable[Question], reason: str) -> Offer:

@@ -16,6 +16,7 @@ from sojourn.structures.block import Block
 from sojourn.structures.diagram_integral import Integral
 from sojourn.structures.diagram_process import DiagramProcess
 from sojourn.structures.diagram_rates import failure_rewards, rate
+from sojourn.structures.diagram_regime import long_run_rate
 from sojourn.structures.layout import Layout
 from sojourn.structures.traits import Atom, Traits
 
@@ -42,7 +43,7 @@ def cumulative(
 
 def discounted(process: DiagramProcess, reward: Reward, discount: float, rtol: float) -> float:
     """The discounted total of a reward for time and failures."""
-    if not discount and rate(process.units, reward, None)[0] > 0:
+    if not discount and long_run_rate(process, reward)[0] > 0:
         return math.inf
     integral = Integral(process.units, reward, discount, rtol)
     ceiling = max(reward.uptime, reward.downtime, *reward.failures.values())

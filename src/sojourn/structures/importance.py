@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.errors import SolverError
 from sojourn.numerics.arrays import FloatArray
-from sojourn.structures.diagram_rates import check_phases
+from sojourn.structures.diagram_regime import long_run_of, regime
 from sojourn.structures.layout import Layout
 
 _UNDERFLOW = 1e-290
@@ -38,21 +38,18 @@ class Importance:
 
 def importances(leaves: Layout, t: float) -> dict[str, Importance]:
     """By path, at a time that may be inf."""
-    times = None if t == math.inf else np.array([t])
-    if times is None:
+    if t < math.inf:
+        figures = _figures(leaves, np.array([t]))[:, 0]
+    else:
         try:
-            check_phases(leaves)
+            regime(leaves)
         except SolverError as error:
             raise SolverError(f"There is no long-run importance: {error}.") from None
-    state = leaves.at(times)
-    critical, anyway = (each[:, 0] for each in state.pivots())
-    rates = leaves.gather(lambda block: [block.rate(block.each_failure(), times)])[0, :, 0]
-    down, whole = state.down[: len(critical), 0], state.down[-1]
-    with np.errstate(invalid="ignore"):
-        caused = critical * rates
+        figures = long_run_of(_figures, leaves)
+    whole, (critical, to_blame, anyway, caused) = figures[:1], figures[1:].reshape(4, -1)
     columns = (
         critical,
-        _ratio(critical * down, whole),
+        _ratio(to_blame, whole),
         _ratio(anyway + critical, whole),
         _ratio(whole, anyway),
         _ratio(caused, caused.sum(keepdims=True)),
@@ -62,6 +59,17 @@ def importances(leaves: Layout, t: float) -> dict[str, Importance]:
         path: Importance(**dict(zip(names, row, strict=True)))
         for path, row in zip(leaves.paths, np.column_stack(columns).tolist(), strict=True)
     }
+
+
+def _figures(leaves: Layout, times: FloatArray | None) -> FloatArray:
+    """Rows of U, and then of four figures for each leaf."""
+    state = leaves.at(times)
+    critical, anyway = state.pivots()
+    (rates,) = leaves.gather(lambda block: [block.rate(block.each_failure(), times)])
+    with np.errstate(invalid="ignore"):
+        caused = critical * rates
+    to_blame = critical * state.down[: len(critical)]
+    return np.vstack([state.down[-1:], critical, to_blame, anyway, caused])
 
 
 def _ratio(above: FloatArray, below: FloatArray) -> FloatArray:

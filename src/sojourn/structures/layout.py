@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
+from sojourn.processes.base import Memo
 from sojourn.structures.block import Block
 from sojourn.structures.gates import Gate
 
@@ -47,6 +48,10 @@ class Layout:
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {path: position for position, path in enumerate(self.paths)}
+
+    @cached_property
+    def memo(self) -> Memo:
+        return Memo()
 
     def shared(self) -> Layout:
         """The same layout, with one object for each kind of leaf."""

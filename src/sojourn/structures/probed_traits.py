@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import count
 from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
+from sojourn import fields
 from sojourn.errors import SolverError
 from sojourn.numerics.arrays import FloatArray
+from sojourn.structures.cycles import AFTER_JUMP
 from sojourn.structures.traits import Atom
 from sojourn.systems.inquiry import DOWNTIME
 
@@ -33,8 +36,15 @@ class ProbedTraits:
 
     @property
     def has_planned_stops(self) -> bool:
-        """True unless the process says otherwise, by an attribute of this name."""
-        return getattr(self.block.process, "has_planned_stops", True) is not False
+        return bool(self.block.process.allows_planned_stops)
+
+    @cached_property
+    def period(self) -> float | None:
+        process = self.block.process
+        if (period := process.period) is None:
+            return None
+        fields.positive.check(f"{type(process).__name__}.period", period)
+        return float(period)
 
     @cached_property
     def may_start_up(self) -> bool:
@@ -46,7 +56,9 @@ class ProbedTraits:
 
     @cached_property
     def is_periodic(self) -> bool:
-        """Whether its unavailability or ROCOF is seen not to settle at its long-run mean."""
+        """Whether it has a period, or its unavailability or ROCOF is seen not to settle."""
+        if self.period:
+            return True
         block, failures = self.block, self.block.each_failure()
         try:
             cycles = float(block.rate(failures, None)[0])
@@ -62,11 +74,15 @@ class ProbedTraits:
             return False
 
     def atoms(self, stop: float) -> Iterator[Atom]:
-        return iter(())
+        """The multiples of its period, which mark jumps but say nothing of what happens."""
+        for number in count(1):
+            if self.period is None or number * self.period > stop:
+                return
+            yield Atom(number * self.period, 1.0, was_up=True, is_up=True, failure=False)
 
     @property
     def kinks(self) -> FloatArray:
-        return np.zeros(0)
+        return self.period * AFTER_JUMP if self.period else np.zeros(0)
 
     @cached_property
     def scales(self) -> FloatArray:

@@ -34,6 +34,8 @@ class Traits:
 
     process: MarkovProcess | SemiMarkovProcess
 
+    period = None
+
     @cached_property
     def _possible(self) -> BoolArray:
         process = self.process

@@ -31,8 +31,7 @@ class PeriodicProcess(sj.Process):
     period: float
     found: Mapping[str, str]
 
-    # Block diagrams ask this of a kind of process that they do not know.
-    has_planned_stops = False
+    allows_planned_stops = False
 
     def __repr__(self) -> str:
         return f"<PeriodicProcess: {self.size} states, tested every {self.period:g}>"

@@ -1,0 +1,140 @@
+"""The long run of a diagram, in which blocks on fixed cycles stay in step.
+
+Their averages do not multiply, so a figure is its mean over their common cycle once each has
+settled. Every other block has forgotten the time by then, and keeps its long-run figures.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import TypeAlias, cast
+
+import attrs
+import numpy as np
+
+from sojourn.errors import AccuracyError, SolverError
+from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.averaging import means
+from sojourn.processes import Reward
+from sojourn.structures.block import Block, reward_key
+from sojourn.structures.cycles import AFTER_JUMP, MOST_JUMPS, Cycle, common_cycle
+from sojourn.structures.diagram_process import DiagramProcess
+from sojourn.structures.diagram_rates import is_nothing, rate
+from sojourn.structures.layout import Layout
+
+# Rows of figures, from a layout at some times or in the long run.
+_Figures: TypeAlias = Callable[[Layout, FloatArray | None], FloatArray]
+
+_EPSILON = 2.0**-52
+_PHASES = np.append(AFTER_JUMP, [0.4375, 0.6875, 0.96875])
+# Periods to wait. Later still, a time has too few digits left for its phase.
+_WAITS = (2, 5, 12, 31, 100, 317, 1000, 3163, 10_000)
+
+
+class Settled(Block):
+    """A block in its regime, with time counted from the start of a cycle."""
+
+    def __init__(self, block: Block, path: str) -> None:
+        super().__init__(block.process, block.picked, block)
+        self.block, self._path = block, path
+        self._starts: dict[Hashable, float] = {}
+
+    def rate(self, reward: Reward, times: FloatArray | None) -> FloatArray:
+        mean, period = self.block.rate(reward, None), self.block.traits.period
+        if times is None:
+            return mean
+        if period is None or not mean[0]:
+            return np.repeat(mean, len(times))
+        if (key := reward_key(reward)) not in self._starts:
+            self._starts[key] = self._start(reward, period, float(mean[0]))
+        return self._from(self._starts[key], reward, period, times)
+
+    def _from(self, start: float, reward: Reward, period: float, times: FloatArray) -> FloatArray:
+        margin = 8 * _EPSILON * (start + period)
+        late = start + np.fmod(times, period).clip(margin, period - margin)
+        distinct, position = np.unique(late, return_inverse=True)
+        return self.block.rate(reward, distinct)[position]
+
+    def _start(self, reward: Reward, period: float, mean: float) -> float:
+        """A time from which the rate repeats, and has the mean that the block's long run has."""
+        offers = self.block.offer("instant"), self.block.offer("long_run")
+        rtol = max(1e-10, *(offer.accuracy for offer in offers))
+        atol = 1e-290 if all(offer.relative for offer in offers) else rtol
+        edges, before = period * np.concatenate([[0.0], _PHASES, [1.0]]), None
+        for wait in _WAITS:
+            start = wait * period
+
+            def figures(times: FloatArray, start: float = start) -> FloatArray:
+                return self._from(start, reward, period, times)
+
+            now = figures(period * _PHASES)
+            slack = rtol + 50 * _EPSILON * wait / _PHASES
+            if before is not None and (np.abs(now - before) <= slack * now + atol).all():
+                (found,) = means(figures, edges, rtol / 10)
+                if abs(found - mean) <= rtol * mean + atol:
+                    return start
+            before = now
+        raise AccuracyError(
+            f"The block {self._path} has not settled into its period after {_WAITS[-1]:,} of "
+            "them, or can fail at fixed instants. Ask for a mean over a horizon, or use simulate()."
+        )
+
+
+@attrs.frozen(eq=False)
+class Regime:
+    """The common cycle of the leaves that are in step, and all the leaves, `Settled`."""
+
+    cycle: Cycle
+    leaves: Layout
+    rtol: float
+
+    def mean(self, figures: _Figures) -> FloatArray:
+        def sampled(times: FloatArray) -> FloatArray:
+            return np.hstack([figures(self.leaves, each) for each in self.leaves.batches(times)])
+
+        return means(sampled, self.cycle.edges(), self.rtol)
+
+
+def regime(leaves: Layout) -> Regime | None:
+    """None if the blocks' averages multiply. Raises `SolverError` if there is no common cycle."""
+    if Regime not in leaves.memo:
+        leaves.memo[Regime] = _regime(leaves)
+    return cast("Regime | None", leaves.memo[Regime])
+
+
+def _regime(leaves: Layout) -> Regime | None:
+    if len(leaves.blocks) == 1:
+        return None
+    cyclic = [at for at, block in enumerate(leaves.blocks) if block.is_periodic]
+    if len(cyclic) < 2 or not any(leaves.blocks[at].traits.may_be_down for at in cyclic):
+        return None
+    periods = [period for at in cyclic if (period := leaves.blocks[at].traits.period)]
+    if len(periods) < len(cyclic):
+        raise SolverError(
+            f"the blocks {leaves.paths[cyclic[0]]} and {leaves.paths[cyclic[1]]} repeat on fixed "
+            "cycles, so the long run depends on how they line up; ask for a mean over a horizon"
+        )
+    if (cycle := common_cycle(periods)) is None:
+        raise SolverError(
+            f"the blocks' periods, {', '.join(f'{each:.15g}' for each in sorted(set(periods)))}, "
+            f"do not come back in step within {MOST_JUMPS:,} jumps; ask for a mean over a horizon"
+        )
+    accuracy = max(leaves.blocks[at].offer("instant").accuracy for at in cyclic)
+    settled = {block: Settled(block, leaves.paths[at[0]]) for block, at in leaves.distinct.items()}
+    blocks = tuple(settled[block] for block in leaves.blocks)
+    return Regime(cycle, attrs.evolve(leaves, blocks=blocks), max(accuracy / 10, 1e-11))
+
+
+def long_run_of(figures: _Figures, leaves: Layout, units: Layout | None = None) -> FloatArray:
+    """The long-run mean of each row of figures. Any `units` serve if no leaves are in step."""
+    in_step = regime(leaves)
+    return in_step.mean(figures) if in_step else figures(units or leaves, None)[:, 0]
+
+
+def long_run_rate(process: DiagramProcess, reward: Reward) -> FloatArray:
+    """The long-run rate of a reward for time and failures, as a vector of one."""
+    if is_nothing(reward):
+        return np.zeros(1)
+    return long_run_of(
+        lambda it, times: rate(it, reward, times)[None], process.leaves, process.units
+    )
