@@ -194,6 +194,47 @@ def test_a_block_that_changes():
     assert line.availability() == close(0.45)
 
 
+@pytest.mark.parametrize(
+    "life",
+    [sj.Exponential(1e-9), sj.Weibull(0.7, 90), sj.Gamma(2.5, 40), sj.Erlang(3, 0.1)],
+)
+@pytest.mark.parametrize("repair", [sj.Exponential(3), sj.Lognormal(1, 0.8)])
+def test_the_closed_form_of_a_component_is_the_general_answer(life, repair):
+    moves = [sj.Transition("up", "down", after=life)]
+    moves.append(sj.Transition("down", "up", after=repair, label="repair"))
+    general = sj.CustomSystem(transitions=moves, up=["up"], initial="up")
+    fast, slow = (
+        sj.Parallel([each, unit()])
+        for each in (sj.Component(lifetime=life, repair=repair), general)
+    )
+    costs = sj.Costs(uptime=1e-9, downtime=5, events={"0": 7, "0.failure": 2, "0.repair": 3})
+    assert fast.cost_rate(costs) == close(slow.cost_rate(costs))
+    for name in ("availability", "unavailability", "rocof", "mttr"):
+        assert getattr(fast, name)() == close(getattr(slow, name)())
+
+
+def test_the_closed_form_yields_to_a_subclass_and_to_another_solver():
+    @attrs.frozen(kw_only=True)
+    class Slow(sj.Component):
+        def process(self):
+            return unit(1, 3).process()
+
+    class Half(sj.Solver):
+        name, process_type = "half", sj.MarkovProcess
+
+        def offer(self, process, question):
+            return sj.Offer(reason="it says so", accuracy=0.5, priority=99)
+
+        def long_run(self, process, reward):
+            return 0.5
+
+    slow = Slow(lifetime=sj.Exponential(1), repair=sj.Exponential(1))
+    assert sj.Series([slow]).availability() == close(0.25)
+    assert sj.Series([unit().with_solver(Half())]).availability() == 0.5
+    with sj.registered(solvers=[Half()]):
+        assert sj.Series([unit()]).availability() == 0.5
+
+
 class Wrapped(sj.Process):
     """A kind of process that shows no state diagram."""
 

@@ -19,7 +19,7 @@ from sojourn.processes.graph import FAILURE
 from sojourn.systems import System
 from sojourn.systems.blocks import Blocks, phase_moves, restart
 
-UP, DOWN, _REPAIR = "up", "down", "repair"
+UP, DOWN, REPAIR = "up", "down", "repair"
 
 
 @attrs.frozen(kw_only=True)
@@ -47,20 +47,27 @@ class Component(System):
             is_distribution.check("repair", self.repair)
 
     def process(self) -> MarkovProcess | SemiMarkovProcess:
+        life, repair = self.lifetime, self.repair
+        if (
+            type(life) is Exponential
+            and type(repair) is Exponential
+            and life.rate + repair.rate < 1e305
+        ):
+            return _two_states(life.rate, repair.rate)
         times = [self.lifetime] if self.repair is None else [self.lifetime, self.repair]
         exponential = all(isinstance(each, Exponential) for each in times)
         if not exponential and all(map(is_phase_type.holds, times)):
             return self._in_phases()
         moves = [Transition(UP, DOWN, after=self.lifetime)]
         if self.repair is not None:
-            moves.append(Transition(DOWN, UP, after=self.repair, label=_REPAIR))
+            moves.append(Transition(DOWN, UP, after=self.repair, label=REPAIR))
         kind = MarkovProcess if exponential else SemiMarkovProcess
         return kind.from_transitions(moves, [UP], UP)
 
     def _in_phases(self) -> MarkovProcess:
         life = as_phase_type(self.lifetime)
         working, broken = np.array([0]), np.array([life.order])
-        blocks = Blocks((FAILURE,), () if self.repair is None else (_REPAIR,))
+        blocks = Blocks((FAILURE,), () if self.repair is None else (REPAIR,))
         blocks.add(phase_moves(life.generator), working, working)
         if self.repair is None:
             blocks.add(life.exit_rates[:, None], working, broken, FAILURE)
@@ -69,8 +76,23 @@ class Component(System):
             repair = as_phase_type(self.repair)
             blocks.add(restart(life, repair), working, broken, FAILURE)
             blocks.add(phase_moves(repair.generator), broken, broken)
-            blocks.add(restart(repair, life), broken, working, _REPAIR)
+            blocks.add(restart(repair, life), broken, working, REPAIR)
             entry = np.append(life.initial, repair.initial)
         up = np.arange(len(entry)) < life.order
         groups = (~up).astype(np.int64)
         return blocks.process((UP, DOWN), groups, np.zeros_like(groups), up, entry)
+
+
+def _two_states(failure_rate: float, repair_rate: float) -> MarkovProcess:
+    """Written out, since a diagram may hold thousands and there is nothing to check."""
+    return MarkovProcess(
+        sources=np.array([0, 1]),
+        targets=np.array([1, 0]),
+        rates=np.array([failure_rate, repair_rate]),
+        failures=np.array([True, False]),
+        label_ids=np.array([0, 1]),
+        up=np.array([True, False]),
+        initial=np.array([1.0, 0.0]),
+        states=(UP, DOWN),
+        labels=(FAILURE, REPAIR),
+    )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import reprlib
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -78,8 +77,7 @@ class DiagramProcess(Process):
 
     @cached_property
     def size(self) -> int:
-        sizes = Counter(block.process.size for block in self.leaves.blocks)
-        return math.prod(size**count for size, count in sizes.items())
+        return math.prod(it.process.size ** len(at) for it, at in self.leaves.distinct.items())
 
     def sample(self, horizon: float, runs: int, rng: np.random.Generator) -> Histories:
         return merged_histories(self.leaves, horizon, runs, rng)

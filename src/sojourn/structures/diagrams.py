@@ -15,6 +15,7 @@ from sojourn._limits import check_limit
 from sojourn.errors import ModelError
 from sojourn.processes import Process
 from sojourn.structures.block import Block
+from sojourn.structures.component_block import component_block
 from sojourn.structures.cut_sets import minimal_cuts
 from sojourn.structures.diagram_process import DiagramProcess
 from sojourn.structures.gates import Gate, Vote, check_room
@@ -146,6 +147,8 @@ class Diagram(System):
 
 
 def _block(system: System) -> Block:
+    if (plain := component_block(system)) is not None:
+        return plain
     process, picked, kind = system._process(), system._picked_solver(), type(system)
     if isinstance(process, DiagramProcess):
         return process.as_block(picked)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
+from sojourn._limits import limit
 from sojourn.errors import LimitError, SolverError
 from sojourn.numerics.arrays import FloatArray
 from sojourn.processes import MarkovProcess, Reward
@@ -19,6 +20,11 @@ from sojourn.systems.inquiry import DOWNTIME, UPTIME
 
 # Up to this size the chain gives a total sooner than quadrature does.
 _SMALL = 128
+_FEW_STATES = Offer(
+    reason="the blocks are Markov, and their joint chain is small",
+    accuracy=MARKOV_ACCURACY,
+    priority=30,
+)
 
 
 class JointChainSolver(Solver[DiagramProcess]):
@@ -32,6 +38,9 @@ class JointChainSolver(Solver[DiagramProcess]):
         for block, positions in leaves.distinct.items():
             if not isinstance(block.process, MarkovProcess):
                 return Refusal(f"the block {leaves.paths[positions[0]]} is not Markov")
+        # Counting lumped states would take longer than the answer that outbids this one.
+        if question == "long_run" and process.size <= min(_SMALL, limit("states")):
+            return _FEW_STATES
         try:
             chain = joint_chain(process, question in UNTIL_FAILURE)
             chain.check_size()

@@ -91,7 +91,7 @@ class Layout:
     def evaluate(self, up: FloatArray, down: FloatArray) -> Evaluation:
         """From each leaf's chances of being up and down."""
         room = np.empty((len(self.steps), up.shape[1]))
-        up, down = np.vstack([up, room]), np.vstack([down, room])
+        up, down = np.concatenate([up, room]), np.concatenate([down, room])
         for at, step in enumerate(self.steps, len(self.blocks)):
             up[at], down[at] = step.gate.chances(up[step.inputs], down[step.inputs])
         return Evaluation(self, up, down)
