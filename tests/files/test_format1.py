@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import sojourn as sj
+from sojourn._builtin import sojourn_systems
 from sojourn.files.model_file import ReportOptions, load_file
 
 FOLDER = Path(__file__).parent / "format1"
@@ -31,6 +32,11 @@ def test_round_trips_change_nothing(name, tmp_path):
         loaded = sj.load(tmp_path / f"model.{suffix}")
         assert loaded == system
         assert hash(loaded) == hash(system)
+
+
+def test_every_built_in_system_has_a_file():
+    kinds = {type(sj.load(FOLDER / f"{name}.toml")) for name in VALUES}
+    assert set(sojourn_systems()) <= kinds
 
 
 def test_the_rest_of_a_file():

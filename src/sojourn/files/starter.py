@@ -12,7 +12,7 @@ from sojourn.files import docstrings, hints
 from sojourn.files.hints import REQUIRED, Hint
 from sojourn.files.model_file import FORMAT
 from sojourn.files.reading import class_of
-from sojourn.files.syntax import toml_entry, toml_value
+from sojourn.files.syntax import toml_entry, toml_key, toml_value
 from sojourn.files.writing import plain
 from sojourn.registry import catalog
 from sojourn.systems import System
@@ -58,26 +58,54 @@ def starter(name: str) -> str:
 
 def _parameter_lines(kind: type) -> Iterator[str]:
     meanings, values = docstrings.attributes(kind), _example(kind)
+    sections: list[str] = []  # last, since any key that follows a section belongs to it
     for key, parameter in hints.parameters(kind).items():
         optional = parameter.default is not REQUIRED
-        yield ""
-        yield from _comment(f"{'Optional: ' * optional}{meanings.get(key, '')}".rstrip(": "))
+        lines = ["", *_comment(f"{'Optional: ' * optional}{meanings.get(key, '')}".rstrip(": "))]
         for option in parameter.hint:
             if option.shape == "choice":
                 choices = [
                     plain(it, parameter.hint, key) for it in option.arguments if it is not None
                 ]
-                yield from _comment(f"one of {', '.join(map(toml_value, choices))}")
+                lines += _comment(f"one of {', '.join(map(toml_value, choices))}")
         for helper in _helpers(parameter.hint):
             for field, meaning in docstrings.attributes(helper).items():
-                yield from _comment(f"{field}: {meaning}", "#   ")
+                lines += _comment(f"{field}: {meaning}", "#   ")
         value = values.get(key)
         if value is None and optional:
             with suppress(ModelError):
                 value = plain(parameter.default, parameter.hint, key, purpose="toml")
         unset = optional and (value is None or (key not in values and isinstance(value, list)))
-        entry = toml_entry(key, _stand_in(parameter.hint, key) if value is None else value)
-        yield from (f"{'# ' * unset}{line}" for line in entry)
+        value = _stand_in(parameter.hint, key) if value is None else value
+        entry = toml_entry(key, value)
+        if not unset and _holds_systems(value):
+            sections += [*lines, *list(_sections(value, f"system.{toml_key(key)}"))[1:]]
+        else:
+            yield from (*lines, *(f"{'# ' * unset}{line}" for line in entry))
+    yield from sections
+
+
+def _sections(value: object, path: str, heading: str = "[{}]") -> Iterator[str]:
+    """A section for each system, after an empty line."""
+    if isinstance(value, list):
+        for each in value:
+            yield from _sections(each, path, "[[{}]]")
+    elif isinstance(value, dict):
+        inner = {key: each for key, each in value.items() if _holds_systems(each)}
+        if len(inner) < len(value) or heading != "[{}]":
+            yield from ("", heading.format(path))
+        for key in (key for key in value if key not in inner):
+            yield from toml_entry(key, value[key])
+        for key, each in inner.items():
+            yield from _sections(each, f"{path}.{toml_key(key)}")
+
+
+def _holds_systems(value: object) -> bool:
+    """Whether it is a system's table, or a list or table of those."""
+    if isinstance(value, dict) and isinstance(name := value.get("type"), str):
+        return name in catalog().systems
+    items = list(value.values()) if isinstance(value, dict) else value
+    return isinstance(items, list) and bool(items) and all(map(_holds_systems, items))
 
 
 def _comment(text: str, lead: str = "# ") -> list[str]:
