@@ -234,6 +234,13 @@ def test_in_a_block_diagram():
         # The mean of a product is not the product of the means.
         assert diagram.unavailability() == close(vote.pfd_avg())
         assert diagram.rocof() == close(vote.pfh())
+        times = [0, 100, 5 * 8760, 6 * 8760, 1e5, 1e12]
+        assert diagram.expected_failures(times) == pytest.approx(
+            vote.expected_failures(times), rel=1e-10, abs=0
+        )
+        for rate in (1e-3, 1e-5, 1e-12):
+            costs = sj.Costs(downtime=1)
+            assert diagram.discounted_cost(rate, costs) == close(vote.discounted_cost(rate, costs))
     assert diagram.mttf() == close(vote.mttf())
     assert diagram.reliability(20_000) == close(vote.reliability(20_000))
 

@@ -135,6 +135,22 @@ def test_mean_life_with_a_block_that_ages(life, surviving):
     assert loop.mttf() == close(exact)
 
 
+def test_totals_with_a_markov_block_that_settles_slowly():
+    # With every failure detected, the tests change nothing and the function is a component.
+    tested = SafetyFunction(
+        m=1, n=1, failure_rate=0.01, diagnostic_coverage=1, proof_test_interval=10, repair_time=4
+    )
+    plain, slow = (
+        sj.Component(lifetime=sj.Exponential(mean=100), repair=sj.Exponential(mean=repair))
+        for repair in (4, 30)
+    )
+    found, exact = sj.Parallel([tested, slow]), sj.Parallel([plain, slow])
+    for t in (300, 1e9 + 3):
+        assert found.mean_unavailability(t) == close(exact.mean_unavailability(t))
+    costs = sj.Costs(downtime=1, events={"1": 5})
+    assert found.discounted_cost(1e-6, costs) == close(exact.discounted_cost(1e-6, costs))
+
+
 def test_intervals_that_never_line_up():
     loop = sj.Series([pair(1e-6, 8760, 8), pair(1e-6, 8760 * math.sqrt(2), 8)])
     for ask in (loop.unavailability, loop.importance):

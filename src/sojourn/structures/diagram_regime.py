@@ -6,6 +6,7 @@ settled. Every other block has forgotten the time by then, and keeps its long-ru
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable
 from typing import TypeAlias, cast
 
@@ -15,12 +16,13 @@ import numpy as np
 from sojourn.errors import AccuracyError, SolverError
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.averaging import means
-from sojourn.processes import Reward
+from sojourn.processes import MarkovProcess, Reward
 from sojourn.structures.block import Block, reward_key
 from sojourn.structures.cycles import AFTER_JUMP, MOST_JUMPS, Cycle, common_cycle
 from sojourn.structures.diagram_process import DiagramProcess
-from sojourn.structures.diagram_rates import is_nothing, rate
+from sojourn.structures.diagram_rates import failure_rewards, is_nothing, rate
 from sojourn.structures.layout import Layout
+from sojourn.systems.inquiry import DOWNTIME, UPTIME
 
 # Rows of figures, from a layout at some times or in the long run.
 _Figures: TypeAlias = Callable[[Layout, FloatArray | None], FloatArray]
@@ -45,9 +47,14 @@ class Settled(Block):
             return mean
         if period is None or not mean[0]:
             return np.repeat(mean, len(times))
+        return self._from(self.start(reward, period), reward, period, times)
+
+    def start(self, reward: Reward, period: float) -> float:
+        """A time from which the rate repeats, and has the mean that the block's long run has."""
         if (key := reward_key(reward)) not in self._starts:
-            self._starts[key] = self._start(reward, period, float(mean[0]))
-        return self._from(self._starts[key], reward, period, times)
+            mean = float(self.block.rate(reward, None)[0])
+            self._starts[key] = self._start(reward, period, mean)
+        return self._starts[key]
 
     def _from(self, start: float, reward: Reward, period: float, times: FloatArray) -> FloatArray:
         margin = 8 * _EPSILON * (start + period)
@@ -56,7 +63,6 @@ class Settled(Block):
         return self.block.rate(reward, distinct)[position]
 
     def _start(self, reward: Reward, period: float, mean: float) -> float:
-        """A time from which the rate repeats, and has the mean that the block's long run has."""
         offers = self.block.offer("instant"), self.block.offer("long_run")
         rtol = max(1e-10, *(offer.accuracy for offer in offers))
         atol = 1e-290 if all(offer.relative for offer in offers) else rtol
@@ -123,6 +129,33 @@ def _regime(leaves: Layout) -> Regime | None:
     settled = {block: Settled(block, leaves.paths[at[0]]) for block, at in leaves.distinct.items()}
     blocks = tuple(settled[block] for block in leaves.blocks)
     return Regime(cycle, attrs.evolve(leaves, blocks=blocks), max(accuracy / 10, 1e-11))
+
+
+def repeats_from(leaves: Layout, reward: Reward, stop: float) -> tuple[float, float] | None:
+    """A start and a length, if the reward's rate is seen to repeat well before `stop`."""
+    cycle = common_cycle(period for it in leaves.distinct if (period := it.traits.period))
+    if cycle is None or stop < 6 * cycle.length:
+        return None
+    wanted = [(block, each) for block in leaves.distinct for each in (UPTIME, DOWNTIME)]
+    wanted += [(block, its) for block, its, _ in failure_rewards(leaves, reward)]
+    try:
+        start = max(_steady_from(block, its, cycle.length) for block, its in wanted)
+    except (AccuracyError, SolverError):
+        return None
+    return (start, cycle.length) if start + 2 * cycle.length < stop else None
+
+
+def _steady_from(block: Block, reward: Reward, length: float) -> float:
+    """When a periodic block's rate starts to repeat, or a Markov block's to stay the same."""
+    if period := block.traits.period:
+        return Settled(block, "").start(reward, period)
+    if isinstance(block.process, MarkovProcess):
+        times = length * 2.0 ** np.arange(12)
+        alike = np.isclose(block.rate(reward, times), block.rate(reward, None), 1e-11, 0.0)
+        for at in range(len(times) - 3):
+            if alike[at:].all():
+                return float(times[at])
+    return math.inf
 
 
 def long_run_of(figures: _Figures, leaves: Layout, units: Layout | None = None) -> FloatArray:

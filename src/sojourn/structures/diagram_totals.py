@@ -16,7 +16,7 @@ from sojourn.structures.block import Block
 from sojourn.structures.diagram_integral import Integral
 from sojourn.structures.diagram_process import DiagramProcess
 from sojourn.structures.diagram_rates import failure_rewards, rate
-from sojourn.structures.diagram_regime import long_run_rate
+from sojourn.structures.diagram_regime import long_run_rate, repeats_from
 from sojourn.structures.layout import Layout
 from sojourn.structures.traits import Atom, Traits
 
@@ -29,6 +29,26 @@ def cumulative(
     process: DiagramProcess, reward: Reward, times: FloatArray, rtol: float
 ) -> FloatArray:
     """The total over [0, t] of a reward for time and failures."""
+    repeating = repeats_from(process.leaves, reward, float(times[-1]))
+    if repeating is None:
+        return _from_zero(process, reward, times, rtol)
+    start, length = repeating
+    early, position = np.unique(np.minimum(times, start), return_inverse=True)
+    totals = _from_zero(process, reward, early, rtol)[position]
+    laps, rest = np.divmod(np.maximum(times - start, 0.0), length)
+    # An end within rounding of the start would make a panel of no width.
+    ends, position = np.unique(start + np.append(rest, length), return_inverse=True)
+    within, inside = np.zeros(len(ends)), ends > start * (1 + _INSTANT)
+    marks = landmarks(process.leaves, start + length)
+    integral = Integral(process.units, reward, 0.0, rtol)
+    within[inside] = integral.over(marks, start, ends[inside])
+    with np.errstate(over="ignore"):
+        return np.asarray(totals + laps * within[-1] + within[position[:-1]])
+
+
+def _from_zero(
+    process: DiagramProcess, reward: Reward, times: FloatArray, rtol: float
+) -> FloatArray:
     units, totals = process.units, np.zeros(len(times))
     marks = landmarks(process.leaves, float(times[-1]))
     if (later := times > 1e-280).any():
@@ -46,6 +66,13 @@ def discounted(process: DiagramProcess, reward: Reward, discount: float, rtol: f
     if not discount and long_run_rate(process, reward)[0] > 0:
         return math.inf
     integral = Integral(process.units, reward, discount, rtol)
+    if discount and (repeating := repeats_from(process.leaves, reward, _DISCOUNT_SPAN / discount)):
+        start, end = repeating[0], sum(repeating)
+        marks = landmarks(process.leaves, end)
+        _check_smooth(process.leaves, reward, marks, start, rtol)
+        head = float(integral.over(marks, 0.0, np.array([start]))[0])
+        lap = float(integral.over(marks, start, np.array([end]))[0])
+        return head + lap / -math.expm1(-discount * repeating[1])
     ceiling = max(reward.uptime, reward.downtime, *reward.failures.values())
     total, start = 0.0, 0.0
     for stop in _stops(process.leaves, integral):
