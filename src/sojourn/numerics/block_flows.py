@@ -6,9 +6,14 @@ the identity less its own loop. So a system that loses almost nothing is solved 
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.numerics.arrays import FloatArray, IntArray
+
+_N = TypeVar("_N", np.float64, np.complex128)
 
 
 class FlowPlan:
@@ -68,3 +73,23 @@ class FlowPlan:
         for (node, senders, *_), share in zip(self._steps[::-1], shares[::-1], strict=True):
             result[node] += np.einsum("skl,sl->k", share, result[senders])
         return result
+
+    def solve_each(
+        self, passed: NDArray[_N], lost: NDArray[_N], inflow: NDArray[_N]
+    ) -> NDArray[_N]:
+        """As `solve` for diagonal matrices, given as rows. `lost` and `inflow` are overwritten."""
+        blocks = np.zeros((self._count, lost.shape[1]), dtype=lost.dtype)
+        for slot, row in zip(self._slots, passed, strict=True):
+            blocks[slot] += row
+        for node, senders, arriving, receivers, leaving, filled in self._steps:
+            onward = blocks[leaving]
+            inverse = 1 / (lost[node] + onward.sum(axis=0))
+            inflow[node] *= inverse
+            inflow[receivers] += onward * inflow[node]
+            for sender, slot, fill in zip(senders, arriving, filled.T, strict=True):
+                blocks[slot] *= inverse
+                lost[sender] += lost[node] * blocks[slot]
+                blocks[fill] += onward * blocks[slot]
+        for node, senders, arriving, *_ in self._steps[::-1]:
+            inflow[node] += (blocks[arriving] * inflow[senders]).sum(axis=0)
+        return inflow

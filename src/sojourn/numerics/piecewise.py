@@ -291,7 +291,7 @@ def overlaps(
     basis, marks, times = kernel.basis, kernel.edges, bases + offsets
     reached = np.maximum(edges.searchsorted((times - marks[-1]) - 4e-15 * times) - 1, 0)
     latest = np.minimum(edges.searchsorted(times, side="right"), len(edges) - 1) - 1
-    query, cell = _ranges(reached, latest)
+    query, cell = ranges(reached, latest)
     # Cells that lie inside one panel of the kernel merge, and then panels inside one block.
     panel: IntArray = marks.searchsorted(times[query] - edges[cell]) - 1
     inside = (times[query] - edges[cell + 1] >= marks[panel]) & (cell < known) & (panel >= 0)
@@ -307,7 +307,7 @@ def overlaps(
 
     first = (marks.searchsorted(young, side="right") - 1).clip(0)
     last = np.minimum(marks.searchsorted(old), kernel.count) - 1
-    pair, panel = _ranges(first, np.where(old == young, first.clip(0, kernel.count - 1), last))
+    pair, panel = ranges(first, np.where(old == young, first.clip(0, kernel.count - 1), last))
     first, last = marks.searchsorted(young), marks.searchsorted(old, side="right") - 1
     pair, panel, panels = _merged(pair, panel, first[pair], last[pair])
     left, right = marks[panel], marks[panel + panels]
@@ -328,7 +328,7 @@ def overlaps(
     return Overlaps(query[pair], (2 * cell + cells - 1)[pair], 2 * panel + panels - 1, products)
 
 
-def _ranges(first: IntArray, last: IntArray) -> tuple[IntArray, IntArray]:
+def ranges(first: IntArray, last: IntArray) -> tuple[IntArray, IntArray]:
     """For each whole number from a first to its last: the position of the two, and the number."""
     counts = np.maximum(last - first + 1, 0)
     owner = np.repeat(np.arange(len(counts)), counts)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 
 import attrs
 import numpy as np
@@ -32,14 +31,14 @@ _CLOSED_FORM = Offer(
     priority=40,
 )
 _MARCHING = Offer(
-    reason="the Markov renewal equations, solved twice on adaptive meshes, suit any clocks",
+    reason="the Markov renewal equations, solved twice in different ways, suit any clocks",
     accuracy=ACCURACY,
     priority=30,
 )
 
 
 class RenewalSolver(EmbeddedSolver):
-    """Atoms of the renewal measure in closed form, and its density by collocation."""
+    """Atoms of the renewal measure in closed form, and its density by series or collocation."""
 
     name = "renewal"
 
@@ -114,11 +113,10 @@ class RenewalSolver(EmbeddedSolver):
         kernel, result = _kernel(process, True), np.full(len(times), math.inf)
         going = times < _longest(process)
         rewards = [_earnings(kernel, each, False) for each in (_ANYWHERE, _failures(process))]
-        tail = partial(exponential_tail, rewards, relative=True)
-        table = checked(rewards, times[going], shortcut=tail)
+        table = checked(rewards, times[going], dying=True, relative=True)
         for level in range(len(LEVELS)):
             if (lost := table[:, 0] < SMALLEST).any():
-                values, good = tail(times[going][lost], level)
+                values, good = exponential_tail(rewards, times[going][lost], level, relative=True)
                 table[lost] = values * good[:, None]
         surviving, failing = table.T
         if (lost := surviving < SMALLEST).any():
@@ -150,8 +148,7 @@ def _earnings(kernel: Kernel, reward: Reward, cumulative: bool) -> Earnings:
 
 
 def _rates(kernel: Kernel, reward: Reward, times: FloatArray) -> FloatArray:
-    rewards = [_earnings(kernel, reward, False)]
-    return checked(rewards, times, shortcut=partial(exponential_tail, rewards))[:, 0]
+    return checked([_earnings(kernel, reward, False)], times, dying=True)[:, 0]
 
 
 def _longest(process: SemiMarkovProcess) -> float:

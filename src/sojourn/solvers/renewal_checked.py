@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -15,6 +16,7 @@ from sojourn.solvers.renewal_kernel import Effort
 from sojourn.solvers.renewal_march import March
 from sojourn.solvers.renewal_orbits import is_closed_form
 from sojourn.solvers.renewal_rewards import Earnings
+from sojourn.solvers.renewal_series import Series
 
 ACCURACY = 1e-6
 SMALLEST = 1e-280
@@ -96,6 +98,8 @@ def exponential_tail(
     last = (2 - math.log(LEVELS[level][1].floor)) / rate if rate else math.inf
     if not 0 < last < times[-1]:
         return values, good
+    if (series := _series(rewards, totalled, last)) and series.rhythm.alive(2 * last):
+        return values, good
     # The probes are unevenly spaced, so that no rhythm can hide between them.
     probes = last * np.geomspace(0.5, 1.0, 48)
     table, trusted = at_level(rewards, probes, level)
@@ -106,16 +110,75 @@ def exponential_tail(
     return values, good
 
 
+def _series(
+    rewards: Sequence[Earnings], gather: Callable[[FloatArray], FloatArray], time: float
+) -> Series | None:
+    """The series for rewards up to a time: tilted if they die, on tables that drop no tail then."""
+    kernel, earning = rewards[0].kernel, np.any([each.sizes > 0 for each in rewards], axis=0)
+    among, tilt = kernel.chain.reaching(earning), 0.0
+    dying = kernel.life or not kernel.chain.recurrent[earning].any()
+    if dying and gather is totalled and not rewards[0].cumulative:
+        tilt = decay_rate(kernel, earning)
+    tilt *= tilt * time > 1
+    ages = np.geomspace(kernel.shortest, 2 * time, 400)
+    logs = np.array([race.log_survival(ages) for race in kernel.races])
+    for efforts in LEVELS:
+        dropped = logs < math.log(efforts[0].cut)
+        weights = logs + tilt * ages + np.log(ages / kernel.shortest)
+        if (weights < -30)[dropped & among[:, None]].all():
+            ends = np.where(dropped, ages, np.inf).min(axis=1)
+            ends = np.minimum(ends, [race.longest for race in kernel.races])
+            return Series(rewards, gather, efforts, among, tilt, ends)
+    return None
+
+
+@np.errstate(all="ignore")
+def by_series(
+    rewards: Sequence[Earnings],
+    times: FloatArray,
+    gather: Callable[[FloatArray], FloatArray] = totalled,
+    least: float = 0.0,
+    *,
+    relative: bool = False,
+) -> tuple[FloatArray, BoolArray]:
+    """As `at_level`, for the late times that a Fourier series can vouch for.
+
+    With `relative`, the common decay of the values is left out.
+    """
+    kernel = rewards[0].kernel
+    sizes = np.hstack([gather(each.sizes[None]) for each in rewards])
+    values, good = np.zeros((len(times), sizes.size)), np.zeros(len(times), dtype=bool)
+    suits = kernel.rhythmic and all(each.sizes.any() for each in rewards)
+    stop = int(times.searchsorted(1e290)) if suits else 0
+    with contextlib.suppress(AccuracyError):  # the march needs less of the clocks
+        while stop and (top := float(times[stop - 1])) > 2 * kernel.shortest:
+            if (series := _series(rewards, gather, top)) is None:
+                break
+            part = slice(int(times.searchsorted(top / 3)), stop)
+            values[part], good[part] = series.checked(times[part], 0.3 * ACCURACY, least)
+            units = sizes / (1.0 if rewards[0].cumulative else kernel.shortest)
+            good[part] &= (values[part] >= 1e9 * series.efforts[0].cut * units).all(axis=1)
+            if not relative:
+                values[part] *= np.exp(-series.tilt * times[part, None])
+            values[part][~good[part]] = 0.0
+            # A march to a time that is left passes all the earlier ones.
+            stop = part.start if good[part].all() else 0
+    return values, good
+
+
 def checked(
     rewards: Sequence[Earnings],
     times: FloatArray,
     gather: Callable[[FloatArray], FloatArray] = totalled,
     least: float = 0.0,
-    shortcut: Callable[[FloatArray, int], tuple[FloatArray, BoolArray]] | None = None,
+    *,
+    dying: bool = False,
+    relative: bool = False,
 ) -> FloatArray:
     """Values by time and column, each to `ACCURACY`.
 
-    `shortcut` is offered the times that a level leaves, and says which of them it can answer.
+    Rates that may be `dying` are carried on exponentially where they have settled to that. With
+    `relative`, only the ratios within a row are right, and they survive underflow.
     """
     kernel = rewards[0].kernel
     with np.errstate(all="ignore"):
@@ -125,12 +188,20 @@ def checked(
         result = np.zeros((len(times), known.shape[1]))
         result[exact] = known
         (left,) = np.nonzero(~exact)
+        if len(left):
+            possible = [each.possible(times[left], LEVELS[0][1]).any(axis=1) for each in rewards]
+            gone = ~np.any(possible, axis=0)
+            asked = left if relative else left[~gone]
+            result[asked], good = by_series(rewards, times[asked], gather, least, relative=relative)
+            left = np.setdiff1d(left[~gone], asked[good])
         for level in range(len(LEVELS)):
             if len(left):
                 result[left], good = at_level(rewards, times[left], level, gather, least)
                 left = left[~good]
-            if len(left) and shortcut:
-                result[left], good = shortcut(times[left], level)
+            if len(left) and dying:
+                result[left], good = exponential_tail(
+                    rewards, times[left], level, relative=relative
+                )
                 left = left[~good]
     if len(left):
         raise AccuracyError(

@@ -19,7 +19,7 @@ from sojourn.numerics.chain import Chain, sum_by
 from sojourn.numerics.piecewise import Basis, Piecewise, basis_of, tabulate
 from sojourn.processes import SemiMarkovProcess
 from sojourn.processes.race import Race
-from sojourn.solvers.renewal_orbits import orbits
+from sojourn.solvers.renewal_orbits import Orbit, follow, orbits
 
 _LOST = -1
 _KEPT = 60
@@ -119,6 +119,10 @@ class Kernel:
             self._recent.pop(stale, None)
         return cast("_T", value)
 
+    def orbit_from(self, state: int) -> Orbit:
+        """The path that deadlines take from an entry to a state."""
+        return follow(self.process, int(self.states[state]), self.life, 1.0)
+
     def _leads(self, edge: int) -> bool:
         return not (self.life and self.process.failures[edge])
 
@@ -156,6 +160,12 @@ class Kernel:
         """About the length of the shortest kind of stay."""
         least = min(race.typical for race in self.races)
         return least if least < math.inf else 1.0
+
+    @cached_property
+    def rhythmic(self) -> bool:
+        """Whether some clock is fixed, or nearly so."""
+        clocks = (clock for race in self.races for clock in race.clocks)
+        return bool(len(self.delays)) or any(c.ppf(0.75) < 1.7 * c.ppf(0.25) for c in clocks)
 
     @cached_property
     def _marks(self) -> FloatArray:

@@ -20,8 +20,16 @@ from sojourn.numerics.arrays import BoolArray, FloatArray
 from sojourn.numerics.piecewise import Piecewise, legendre, overlaps, snapped
 from sojourn.solvers.renewal_breaks import Breaks
 from sojourn.solvers.renewal_kernel import Effort, Kernel
+from sojourn.solvers.renewal_rhythm import Rhythm
 
 _MOST_STEPS = 12_000
+
+
+def _too_far(time: float) -> AccuracyError:
+    return AccuracyError(
+        f"The renewal equations need over {_MOST_STEPS:,} steps to pass t = {time:g}, as the "
+        "process keeps a sharp rhythm. Ask for an earlier time or the long run, or use simulate()."
+    )
 
 
 class March:
@@ -37,6 +45,7 @@ class March:
         self._breaks, self._lock = Breaks(kernel), threading.Lock()
         self._width, self._finest, self._steps = first, max(first * effort.finest, 1e-295), 0
         self._at_break, self._previous = frozenset({(-1, -1)}), math.inf
+        self._milestone = 75, 0.0  # a count of steps, and the time reached by it
         # The width of cell that last suited each kind of break.
         self._after: dict[frozenset[tuple[int, int]], float] = {}
         size = len(kernel.races)
@@ -57,7 +66,20 @@ class March:
         """March on to just past a time."""
         with self._lock:
             while self.entries.end <= time * (1 + 1e-14) and self.entries.end < 1.7e308:
+                if self._steps >= 2 * self._milestone[0]:
+                    self._look_ahead(time)
                 self._step()
+
+    def _look_ahead(self, time: float) -> None:
+        """Give up early if the pace is steady and too slow, and a rhythm will keep it so."""
+        (steps, then), now, kernel = self._milestone, self.entries.end, self.kernel
+        farthest = now + 2 * (now - then) / (self._steps - steps) * _MOST_STEPS
+        if now < 3 * then and farthest < time:
+            size = len(kernel.races)
+            among, ends = np.ones(size, dtype=bool), np.full(size, np.inf)
+            if Rhythm(kernel, self.tables, among, 0.0, ends).alive(farthest):
+                raise _too_far(time)
+        self._milestone = self._steps, now
 
     def _step(self) -> None:
         start = self.entries.end
@@ -86,11 +108,7 @@ class March:
         while True:
             self._steps += 1
             if self._steps > _MOST_STEPS:
-                raise AccuracyError(
-                    f"The renewal equations took {_MOST_STEPS:,} steps to reach t = {start:g}, as "
-                    "the process keeps a sharp rhythm. Ask for an earlier time or the long run, "
-                    "or use simulate()."
-                )
+                raise _too_far(start)
             cell, waiting, error = self._solve(start, end)
             width = end - start
             if error <= 1 or (width <= 1.5 * finest and error < math.inf):

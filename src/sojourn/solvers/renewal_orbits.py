@@ -14,6 +14,8 @@ import attrs
 import numpy as np
 
 from sojourn.numerics.arrays import FloatArray, IntArray
+from sojourn.numerics.inversion import ComplexArray
+from sojourn.numerics.laplace import of_atoms
 from sojourn.processes import SemiMarkovProcess
 
 # Times this close, relatively, are one instant: 3 * 0.7 is the third deadline of 0.7.
@@ -57,14 +59,26 @@ class Orbit:
         ages = phase - self.starts[position]
         return position, laps, np.where((ages <= slack) & (ages < times), 0.0, ages)
 
-    def weights(self, position: IntArray, laps: FloatArray) -> FloatArray:
-        """The chance of entering those stays."""
-        return self.chance * np.exp(self.logs[position] + laps * self.log_loop)
+    def weights(
+        self, position: IntArray, laps: FloatArray, gain: FloatArray | float = 0.0
+    ) -> FloatArray:
+        """The chance of entering those stays, times exp(gain)."""
+        return self.chance * np.exp(self.logs[position] + laps * self.log_loop + gain)
 
     def entered(self, position: IntArray, laps: FloatArray) -> FloatArray:
         """How often each stay (columns) has begun, up to and including those given (rows)."""
         stays = np.arange(len(self.states))
         return (stays <= position[:, None]) + laps[:, None] * (stays >= self.loop)
+
+    def transforms(self, nodes: ComplexArray) -> ComplexArray:
+        """The Laplace transform of the entries to each stay (rows)."""
+        stays = of_atoms(self.logs + math.log(self.chance), self.starts, nodes)
+        if self.period < math.inf:
+            (leaving,) = 1 - of_atoms(np.array([self.log_loop]), np.array([self.period]), nodes)
+            cancels = np.abs(leaving) < 0.01
+            leaving[cancels] = -np.expm1(self.log_loop - nodes[cancels] * self.period)
+            stays[self.loop :] *= 1 / leaving
+        return stays
 
     def mass(self, since: FloatArray, until: FloatArray) -> FloatArray:
         """The summed chances of the entries to each stay between two counts of `entered`."""
@@ -77,11 +91,14 @@ class Orbit:
 def orbits(process: SemiMarkovProcess, life: bool) -> list[Orbit]:
     """The path from each start. With `life`, from working starts, and a failure ends it."""
     starts = np.flatnonzero((process.initial > 0) & ~(process.failed & life)).tolist()
-    return process.cached(("orbits", life), lambda: [_follow(process, s, life) for s in starts])
+    return process.cached(
+        ("orbits", life),
+        lambda: [follow(process, s, life, float(process.initial[s])) for s in starts],
+    )
 
 
-def _follow(process: SemiMarkovProcess, state: int, life: bool) -> Orbit:
-    chance = float(process.initial[state])
+def follow(process: SemiMarkovProcess, state: int, life: bool, chance: float) -> Orbit:
+    """The path from a state that is entered with that chance."""
     seen: dict[int, int] = {}
     times, steps = [Fraction(0)], [0.0]
     while state not in seen:

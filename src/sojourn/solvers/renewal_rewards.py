@@ -75,7 +75,7 @@ class Earnings:
             rate += self.amounts[race.edges[paid]] @ race.densities(ages)[paid]
         return rate
 
-    def _table(self, effort: Effort, first: float, horizon: float) -> Piecewise:
+    def table(self, effort: Effort, first: float, horizon: float) -> Piecewise:
         """What a stay in each earning state yields by age: the rate, or else the total."""
         kernel, sizes = self.kernel, self.sizes
         states = np.flatnonzero(sizes).tolist()
@@ -102,8 +102,10 @@ class Earnings:
 
         return kernel.recent(("table", self.key, effort, first, end), build)
 
-    def of_atoms(self, times: FloatArray, totals: Piecewise | None = None) -> FloatArray:
-        """The part earned in stays on the orbits.
+    def of_atoms(
+        self, times: FloatArray, totals: Piecewise | None = None, tilt: float = 0.0
+    ) -> FloatArray:
+        """The part earned in stays on the orbits. A rate is multiplied by exp(tilt x time).
 
         Totals come from a table, without which only deadlines may end those stays.
         """
@@ -112,7 +114,8 @@ class Earnings:
         for orbit in kernel.orbits:
             position, laps, ages = orbit.locate(times)
             ages = snapped(ages, kernel.kinks, 1e-15 * times * (ages < times))
-            weights, entered = orbit.weights(position, laps), orbit.entered(position, laps)
+            weights = orbit.weights(position, laps, tilt * (times - ages))
+            entered = orbit.entered(position, laps)
             done = entered - (position[:, None] == np.arange(len(orbit.states)))
             finished = orbit.mass(np.zeros(done.shape), done)
             for at, state in enumerate(kernel.numbers[orbit.states].tolist()):
@@ -120,7 +123,8 @@ class Earnings:
                     continue
                 here = (position == at) & (weights > 0)
                 if not self.cumulative:
-                    result[here, state] += weights[here] * self._rate(state, ages[here])
+                    rates = self._rate(state, ages[here]) * np.exp((tilt * ages[here]).clip(0, 700))
+                    result[here, state] += weights[here] * rates
                     continue
                 result[here, state] += weights[here] * self._total(state, ages[here], totals)
                 if done[:, at].any():
@@ -145,7 +149,7 @@ class Earnings:
         if not len(states):
             return np.zeros((len(times), len(kernel.races)))
         march.reach(float(times[-1]))
-        table = self._table(march.effort, first, float(times[-1]))
+        table = self.table(march.effort, first, float(times[-1]))
         result = self.of_atoms(times, table)
         size = max(_PAIRS // (entries.count + 50), 1)
         for at in range(0, len(times), size):

@@ -1,0 +1,79 @@
+"""The Laplace transform of a piecewise polynomial at many frequencies."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from sojourn.numerics import fourier
+from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.inversion import ComplexArray, batches, enough_terms
+from sojourn.numerics.piecewise import Piecewise, ranges
+
+# A window erfc(x / width) rises within _FLANK widths, and has no frequency above _BAND / width.
+_FLANK, _BAND = 11.0, 13.0
+
+
+def on_line(
+    table: Piecewise, ends: FloatArray, damping: float, period: float, terms: int
+) -> ComplexArray:
+    """The transform of each column up to its end, at damping + 2 pi i k / period, by (column, k).
+
+    The inside of a wide cell, under a smooth window, has only low frequencies. So only what the
+    window leaves, near the edges, is sampled finely.
+    """
+    edges = np.union1d(table.edges, ends)
+    edges = edges[edges <= min(table.end, ends.max(initial=0.0))]
+    low, high = edges[:-1], edges[1:]
+    few = min(enough_terms(30 * math.sqrt(terms)), terms)
+    width = _BAND * period / (2 * math.pi * few)
+    wide = (high - low > 3 * _FLANK * width) & (few < terms)
+
+    def summed(low: FloatArray, high: FloatArray, count: int, inside: bool) -> ComplexArray:
+        basis = table.basis
+        pieces = np.ceil((high - low) * count / (0.1 * basis.order * period)).astype(np.int64)
+        owner, piece = ranges(0 * pieces, pieces - 1)
+        steps = ((high - low)[owner] / pieces[owner])[:, None]
+        ages = (low[owner, None] + steps * (piece[:, None] + basis.nodes)).ravel()
+        weights = (steps * basis.weights).ravel() * np.exp(np.minimum(-damping * ages, 600))
+        cell = np.repeat(edges.searchsorted(low[owner], side="right") - 1, basis.order)
+        depth = np.minimum(ages - edges[cell], edges[cell + 1] - ages) / width - _FLANK / 2
+        weights *= np.where(wide[cell], special.erfc(-depth if inside else depth) / 2, 1.0)
+        masses = np.empty((len(ages), len(ends)))
+        for part in batches(len(ages), 10 * basis.order * len(ends)):
+            masses[part] = table(ages[part]) * weights[part, None] * (ages[part, None] < ends)
+        return fourier.spectrum(ages / period, masses, count)
+
+    flank = _FLANK * width
+    starts = np.append(low, high[wide] - flank)
+    rows = summed(starts, np.append(np.where(wide, low + flank, high), high[wide]), terms, False)
+    if wide.any():
+        rows[:, :few] += summed(low[wide], high[wide], few, True)
+    return rows
+
+
+def at_frequencies(table: Piecewise, frequencies: FloatArray) -> ComplexArray:
+    """The integral of each column times exp(i x frequency), by (frequency, column)."""
+    basis, widths = table.basis, np.diff(table.edges)
+    halves = np.outer(frequencies, widths / 2)
+    # A basis polynomial gives a spherical Bessel function, whose recurrence suits wide cells.
+    z = np.maximum(halves, 5.0)
+    bessels = [np.sin(z) / z, (np.sin(z) / z - np.cos(z)) / z]
+    for k in range(1, basis.order - 1):
+        bessels.append((2 * k + 1) / z * bessels[-1] - bessels[-2])
+    terms = np.stack(bessels, axis=2) * 1j ** np.arange(basis.order)
+    narrow = halves < z
+    turned = np.exp(1j * np.outer(halves[narrow], 2 * basis.nodes - 1))
+    terms[narrow] = turned * basis.weights @ basis.at_nodes
+    terms *= (np.exp(1j * (np.outer(frequencies, table.edges[:-1]) + halves)) * widths)[..., None]
+    return np.asarray(np.tensordot(terms, table.cells, 2))
+
+
+def of_atoms(logs: FloatArray, times: FloatArray, nodes: ComplexArray) -> ComplexArray:
+    """exp(log - time x node), a row for each log and time. Nodes are even, and a power of 2."""
+    side = 1 << len(nodes).bit_length() // 2
+    coarse = np.exp(logs[:, None] - np.outer(times, nodes[::side]))
+    fine = np.exp(-1j * np.outer(times, nodes[:side].imag - nodes[0].imag))
+    return np.asarray(coarse[..., None] * fine[:, None]).reshape(len(times), len(nodes))

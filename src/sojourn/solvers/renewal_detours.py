@@ -1,0 +1,85 @@
+"""What is earned on the paths that have had one random stay, with only deadlines around it.
+
+After the orbits these have the sharpest corners, which a Fourier series is slowest to follow.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sojourn.numerics.arrays import FloatArray
+from sojourn.numerics.inversion import batches
+from sojourn.numerics.piecewise import Piecewise, overlaps, ranges, snapped
+from sojourn.solvers.renewal_kernel import Effort
+from sojourn.solvers.renewal_orbits import Orbit
+from sojourn.solvers.renewal_rewards import Earnings
+
+_MOST_LAGS, _MOST_INTEGRALS = 20_000, 4_000
+
+
+def on_detours(
+    reward: Earnings, effort: Effort, rates: Piecewise, ends: FloatArray, times: FloatArray
+) -> FloatArray | None:
+    """The rate by time and state, or None if there are too many such paths.
+
+    `rates` is the reward's table, and `ends` the age by which a stay in each state is over.
+    """
+    kernel, top = reward.kernel, float(times[-1])
+    densities, columns = kernel.tables(effort).densities, np.cumsum(reward.sizes > 0) - 1
+    result, integrals = np.zeros((len(times), len(ends))), 0
+    for link in range(kernel.random):
+        source, after = kernel.sources[link], kernel.orbit_from(int(kernel.targets[link]))
+        stays = kernel.numbers[after.states]
+        for before in kernel.orbits:
+            for left in np.flatnonzero(kernel.numbers[before.states] == source).tolist():
+                for at in np.flatnonzero(reward.sizes[stays]).tolist():
+                    if (both := _delays(before, left, after, at, top)) is None:
+                        return None
+                    (lags, chances), state = both, stays[at]
+                    oldest = (ends[source] + ends[state]) * (1 + 1e-9)
+                    latest = lags.searchsorted(times * (1 + 2e-15), side="right") - 1
+                    time, lag = ranges(lags.searchsorted(times - oldest), latest)
+                    if (integrals := integrals + len(time)) > _MOST_INTEGRALS:
+                        return None
+                    ages, earned = (times[time] - lags[lag]).clip(0), np.zeros(len(time))
+                    own = Piecewise.of(rates.basis, rates.edges, rates.cells[..., [columns[state]]])
+                    for part in batches(len(ages), 10_000):
+                        earned[part] = _convolved(densities, link, own, kernel.kinks, ages[part])
+                    if lump := reward.lumps[state]:
+                        began = times[time] - lags[lag] - kernel.races[state].deadline
+                        began[np.abs(began) <= 2e-15 * times[time]] = 0.0
+                        began = snapped(began, kernel.kinks, 2e-15 * times[time])
+                        earned += lump * densities(began)[:, link]
+                    result[:, state] += np.bincount(time, chances[lag] * earned, len(times))
+    return result
+
+
+def _convolved(
+    signal: Piecewise, column: int, kernel: Piecewise, kinks: FloatArray, times: FloatArray
+) -> FloatArray:
+    pieces = overlaps(signal.edges, signal.count, kernel, kinks, times, np.zeros(len(times)))
+    return pieces.convolve(signal, np.array([column]), kernel, len(times))[:, 0]
+
+
+def _delays(
+    before: Orbit, left: int, after: Orbit, at: int, top: float
+) -> tuple[FloatArray, FloatArray] | None:
+    """The ascending sums of the times of entry to a stay on each of two orbits, with chances."""
+    times, chances = [], []
+    for orbit, stay in (before, left), (after, at):
+        looping = stay >= orbit.loop
+        lasting = min(top / orbit.period, 750 / -orbit.log_loop if orbit.log_loop else math.inf)
+        if looping and lasting > _MOST_LAGS:
+            return None
+        laps = np.arange(int(lasting) + 2 if looping else 1, dtype=np.float64)
+        times.append(orbit.starts[stay] + laps * (orbit.period if looping else 0.0))
+        chances.append(orbit.weights(np.array([stay]), laps))
+    if before.period == after.period < math.inf:
+        summed = np.convolve(chances[0], chances[1])
+        return times[0][0] + times[1][0] + before.period * np.arange(len(summed)), summed
+    if len(times[0]) * len(times[1]) > _MOST_LAGS:
+        return None
+    order = np.argsort(sums := np.add.outer(*times).ravel())
+    return sums[order], np.outer(*chances).ravel()[order]

@@ -1,0 +1,188 @@
+"""The renewal equations by Laplace transform, for times many beats of a rhythm away.
+
+What the orbits earn is known exactly. The rest is damped, made periodic and summed as a Fourier
+series, under a smooth filter so that a kink disturbs only its own neighbourhood. A dying value is
+first multiplied by exp(tilt x t), which keeps it clear of rounding.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy import special
+
+from sojourn.numerics import fourier
+from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
+from sojourn.numerics.inversion import ComplexArray, enough_terms
+from sojourn.numerics.laplace import of_atoms, on_line
+from sojourn.numerics.piecewise import Piecewise
+from sojourn.solvers.renewal_detours import on_detours
+from sojourn.solvers.renewal_kernel import Effort
+from sojourn.solvers.renewal_rewards import Earnings
+from sojourn.solvers.renewal_rhythm import Rhythm
+
+_FEWEST_TERMS, _MOST_TERMS, _MOST_CELLS = 1024, 2**20, 16_000_000
+_TERMS_A_BEAT = 30_000  # about what marching through one beat costs
+# The period, as a multiple of the latest time, and the damping over it, for the two solutions.
+_WINDOWS = (3.0, 22.0), (3.4, 25.0)
+# At an unresolved jump, the worst case, the error is 7 times the modulus of the last band.
+_SAFETY = 8.0
+_MIDDLE = 0.62  # the share of the terms at which the filter is a half
+
+
+@attrs.frozen(eq=False)
+class Series:
+    """Rewards that are earned only `among` some states, which no other state leads to.
+
+    Attributes:
+        ends: for each state, the age by which a stay is over but for a negligible weight.
+    """
+
+    rewards: Sequence[Earnings]
+    gather: Callable[[FloatArray], FloatArray]
+    efforts: tuple[Effort, Effort]
+    among: BoolArray
+    tilt: float
+    ends: FloatArray
+
+    @property
+    def rhythm(self) -> Rhythm:
+        kernel, effort = self.rewards[0].kernel, self.efforts[0]
+        ends = self.ends if self.tilt else np.full(len(self.ends), np.inf)
+        return kernel.recent(
+            (Rhythm, effort, self.among.tobytes(), self.tilt, ends.tobytes()),
+            lambda: Rhythm(kernel, kernel.tables(effort), self.among, self.tilt, ends),
+        )
+
+    def checked(self, times: FloatArray, rtol: float, least: float) -> tuple[FloatArray, BoolArray]:
+        """Tilted values by time and column, and the times at which two solutions agree on all.
+
+        Times are ascending, and the first is no small share of the last.
+        """
+        kernel, rhythm, top = self.rewards[0].kernel, self.rhythm, float(times[-1])
+        columns = sum(self.gather(each.sizes[None]).size for each in self.rewards)
+        values, good = np.zeros((len(times), columns)), np.zeros(len(times), dtype=bool)
+        if not (beats := rhythm.beats[rhythm.beats < top / 2]).size:
+            return values, good
+        rows = len(kernel.sources) + (2 + len(self.rewards)) * len(kernel.races)
+        most = min(_MOST_TERMS, _MOST_CELLS / rows, _TERMS_A_BEAT * top / beats.max())
+        turns = rhythm.band(float(times[0])) * _WINDOWS[1][0] * top / (2 * math.pi)
+        terms = enough_terms(min(max(turns / _MIDDLE, _FEWEST_TERMS), 2 * _MOST_TERMS))
+        first, second = (_Solution(self, which, times) for which in (0, 1))
+        while terms <= most:
+            rough, cut_off, rounding = first.summed(terms)
+            allowed = rtol * np.maximum(rough, least)
+            passed = (cut_off + rounding <= allowed).all(axis=1)
+            hopeful = ~passed & (rounding < allowed + rtol * cut_off).all(axis=1)
+            excess = np.nan_to_num(cut_off / allowed)[hopeful].max(initial=0.0)
+            if (last := 2 * terms > most or not hopeful.any()) and passed.any():
+                values, cut_off, rounding = second.summed(terms)
+                errors = np.maximum(np.abs(values - rough), (cut_off + rounding) / 3)
+                good[:] = passed & (errors <= allowed).all(axis=1)
+                last = bool(((cut_off <= 3 * allowed).all(axis=1) | ~passed).all())
+            if last:
+                break
+            terms *= 4 if excess > 300 and 4 * terms <= most else 2
+        return values, good
+
+
+class _Solution:
+    """One of the two, with its own tables, period and damping."""
+
+    def __init__(self, series: Series, which: int, times: FloatArray) -> None:
+        self._series, self._times, self._kernel = series, times, series.rewards[0].kernel
+        self._effort, (stretch, self._damping) = series.efforts[which], _WINDOWS[which]
+        self._period = stretch * float(times[-1])
+        # Nothing at a later age bears on the times.
+        self._span = 1.25 * float(times[-1])
+        self._ends = np.minimum(series.ends, self._span)
+
+    @cached_property
+    def _known(self) -> list[tuple[Piecewise, FloatArray, bool]]:
+        """For each reward: its rates by age, what is exact, and whether that includes detours."""
+        series, effort, times, result = self._series, self._effort, self._times, []
+        for each in series.rewards:
+            rates = attrs.evolve(each, cumulative=False).table(effort, math.inf, self._span)
+            totals = each.table(effort, math.inf, float(times[-1])) if each.cumulative else None
+            known, more = each.of_atoms(times, totals, series.tilt), None
+            if not each.cumulative and not series.tilt:
+                more = on_detours(each, effort, rates, self._ends, times)
+            known = series.gather(known if more is None else known + more)
+            result.append((rates, known, more is not None))
+        return result
+
+    def summed(self, terms: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Values, the error of cutting the series off, and that of rounding."""
+        series, times, period = self._series, self._times, self._period
+        turns = np.arange(terms, dtype=np.complex128)
+        nodes = (self._damping + 2j * np.pi * turns) / period - series.tilt
+        entries, detoured = self._entries(nodes, any(peeled for *_, peeled in self._known))
+        share = np.arange(terms) / terms
+        kept, fewer = special.erfc((np.array([share, share / 0.8]) - _MIDDLE) * 12.5) / period
+        band = _SAFETY * (kept - fewer)
+        kept[0] /= 2
+        growth, parts = np.exp(self._damping / period * times)[:, None], []
+        for each, (rates, known, peeled) in zip(series.rewards, self._known, strict=True):
+            (states,), earned = np.nonzero(each.sizes), np.zeros_like(entries)
+            earned[states] = self._transform(rates, states, nodes)
+            (paid,) = np.nonzero(each.lumps)
+            deadlines = np.array([self._kernel.races[state].deadline for state in paid])
+            earned[paid] += of_atoms(np.log(each.lumps[paid]), deadlines, nodes)
+            if each.cumulative:
+                earned /= nodes
+            rounding = 1e-13 * growth * series.gather((np.abs(earned * entries) @ kept)[None])
+            earned *= entries - detoured if peeled else entries
+            rows = (series.gather(np.eye(len(earned))).T @ earned.view(np.float64)).view(complex)
+            sums = _sums(np.vstack([rows * kept, rows * band]), times / period).T * growth
+            parts.append([known + sums[:, : len(rows)].real, abs(sums[:, len(rows) :]), rounding])
+        values, cut_off, rounding = map(np.hstack, zip(*parts, strict=True))
+        return values, cut_off, rounding
+
+    def _transform(self, table: Piecewise, states: IntArray, nodes: ComplexArray) -> ComplexArray:
+        return on_line(table, self._ends[states], nodes[0].real, self._period, len(nodes))
+
+    def _entries(self, nodes: ComplexArray, detours: bool) -> tuple[ComplexArray, ComplexArray]:
+        """By state and node: the transform of the density of entries, and its part on detours."""
+        kernel, tables = self._kernel, self._kernel.tables(self._effort)
+        random, sources, used = kernel.random, kernel.sources, self._series.among[kernel.targets]
+        passed = np.empty((len(used), len(nodes)), dtype=np.complex128)
+        passed[:random] = self._transform(tables.densities, sources[:random], nodes)
+        passed[random:] = of_atoms(np.log(tables.chances[random:]), kernel.delays, nodes)
+        passed[~used] = 0.0
+        # At the lowest frequencies what a link keeps back would cancel, and its tail is used.
+        low = nodes[:_FEWEST_TERMS]
+        tails = low * self._transform(tables.tails, sources, low)
+        ends = self._ends[sources]
+        tails += of_atoms(np.log(tables.tails(ends).diagonal().clip(0)), ends, low)
+        tails[random:] = -tables.chances[random:, None] * np.expm1(-np.outer(kernel.delays, low))
+        lost = np.zeros((len(kernel.races), len(nodes)), dtype=np.complex128)
+        lost += tables.leaks[:, None]
+        for link, source in enumerate(sources.tolist()):
+            kept = tables.chances[link] - passed[link]
+            cancels = (np.abs(tails[link]) < 0.1 * tables.chances[link]) & used[link]
+            kept[: len(low)][cancels] = tails[link, cancels]
+            lost[source] += kept
+
+        atoms, inflow, detoured = np.zeros((3, *lost.shape), dtype=np.complex128)
+        for orbit in kernel.orbits:
+            atoms[kernel.numbers[orbit.states]] += orbit.transforms(nodes)
+        for link in np.flatnonzero(used[:random]).tolist():
+            inflow[kernel.targets[link]] += atoms[sources[link]] * passed[link]
+        for state in np.flatnonzero(inflow[:, 0].real * detours).tolist():
+            orbit = kernel.orbit_from(state)
+            detoured[kernel.numbers[orbit.states]] += inflow[state] * orbit.transforms(nodes)
+        return kernel.plan.solve_each(passed, lost, inflow), detoured
+
+
+def _sums(coefficients: ComplexArray, positions: FloatArray) -> ComplexArray:
+    """As `fourier.series`, but for a few positions term by term, in a square, which is quicker."""
+    if len(positions) > 256:
+        return fourier.series(coefficients, positions)
+    turns, side = 2j * np.pi * positions, _FEWEST_TERMS // 2
+    square = coefficients.reshape(len(coefficients), -1, side)
+    inner = square @ np.exp(np.outer(np.arange(side), turns))
+    return np.asarray((inner * np.exp(np.outer(side * np.arange(square.shape[1]), turns))).sum(1))
