@@ -37,9 +37,9 @@ def describe_class(path, kind, public):
     if kind.__name__ not in NOT_CONSTRUCTED and inspect.isfunction(kind.__init__):
         yield f"{path}{signature(kind.__init__)}"
     fields = [each.name for each in attrs.fields(kind)] if attrs.has(kind) else []
-    for name in sorted({*dir(kind), *fields}):
+    for name in sorted({*dir(kind), *fields, *inspect.get_annotations(kind)}):
         owner = next((base for base in kind.__mro__ if name in vars(base)), kind)
-        inherited = any(getattr(base, name, None) is getattr(kind, name, 0) for base in bases)
+        inherited = any(getattr(base, name, base) is getattr(kind, name, kind) for base in bases)
         if name.startswith("_") or not is_ours(owner) or inherited:
             continue
         member = getattr(kind, name, None)

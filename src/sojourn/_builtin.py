@@ -10,8 +10,8 @@ from sojourn.solvers.renewal import RenewalSolver
 from sojourn.solvers.sparse import SparseSolver
 from sojourn.solvers.uptime_markov import MarkovUptimeSolver
 from sojourn.solvers.uptime_semi_markov import SemiMarkovUptimeSolver
-from sojourn.structures.diagram_solver import DiagramSolver
-from sojourn.structures.joint_solver import JointChainSolver
+from sojourn.structures.independent.joint_solver import JointChainSolver
+from sojourn.structures.independent.solver import DiagramSolver
 
 
 @hookimpl

@@ -12,7 +12,7 @@ from sojourn.analysis.fitting.fits import FAMILIES
 from sojourn.cli.parsing import Commands
 from sojourn.distributions import Distribution, PhaseType
 from sojourn.errors import ModelError, SojournError, suggest
-from sojourn.files.records import Layout, read_columns
+from sojourn.files.records.reading import Layout, read_columns
 from sojourn.registry import catalog
 from sojourn.report.fits import fits_as_json, fits_as_text
 

@@ -11,8 +11,8 @@ from sojourn import fields
 from sojourn._printable import shortened
 from sojourn.errors import ModelError
 from sojourn.plots.canvas import BLUE, LITERAL, axes, finish, legend
-from sojourn.structures.diagram_process import DiagramProcess
 from sojourn.structures.importance import importances
+from sojourn.structures.independent.process import DiagramProcess
 from sojourn.systems import System
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.chain import sum_by
 from sojourn.processes import MarkovProcess, Process, SemiMarkovProcess
 from sojourn.processes.graph import StateGraph
-from sojourn.structures.diagram_process import DiagramProcess
+from sojourn.structures.independent.process import DiagramProcess
 from sojourn.systems import System
 
 # Values at times; several curves have a row each.

@@ -10,9 +10,9 @@ import attrs
 from sojourn._limits import limit, limits
 from sojourn.errors import LimitError, SojournError
 from sojourn.report.content import CutSets, Figure, Section
-from sojourn.structures.cut_sets import minimal_cuts
-from sojourn.structures.diagram_process import DiagramProcess
 from sojourn.structures.importance import importances
+from sojourn.structures.independent.cut_sets import minimal_cuts
+from sojourn.structures.independent.process import DiagramProcess
 from sojourn.systems import System
 
 _MOST_CUT_SETS = 40

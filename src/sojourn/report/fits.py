@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from sojourn.analysis import Fit, Ranking
 from sojourn.distributions import Distribution
 from sojourn.files.hints import ANYTHING
-from sojourn.files.records_header import Role
+from sojourn.files.records.header import Role
 from sojourn.files.syntax import toml_entry
 from sojourn.files.writing import plain
 from sojourn.report.wording import printable

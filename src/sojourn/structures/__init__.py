@@ -4,8 +4,8 @@ from sojourn.structures.component import Component
 from sojourn.structures.diagrams import Diagram, KOutOfN, Parallel, Series
 from sojourn.structures.importance import Importance
 from sojourn.structures.network import Network
-from sojourn.structures.shared import SharedRepairSystem
-from sojourn.structures.shared_parts import AtLeast, CommonCause, Standby, Unit
+from sojourn.structures.shared.parts import AtLeast, CommonCause, Standby, Unit
+from sojourn.structures.shared.system import SharedRepairSystem
 
 __all__ = [
     "AtLeast",

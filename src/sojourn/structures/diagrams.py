@@ -5,21 +5,22 @@ from __future__ import annotations
 import math
 import reprlib
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias, cast
 
 import attrs
 
 from sojourn import fields
 from sojourn._limits import check_limit
+from sojourn._table import FrozenTable
 from sojourn.errors import ModelError
 from sojourn.processes import Process
-from sojourn.structures.block import Block
-from sojourn.structures.component_block import component_block
-from sojourn.structures.cut_sets import minimal_cuts
-from sojourn.structures.diagram_process import DiagramProcess
-from sojourn.structures.gates import Gate, Vote, check_room
 from sojourn.structures.importance import Importance, importances
+from sojourn.structures.independent.block import Block
+from sojourn.structures.independent.component_block import component_block
+from sojourn.structures.independent.cut_sets import minimal_cuts
+from sojourn.structures.independent.gates import Gate, Vote, check_room
+from sojourn.structures.independent.process import DiagramProcess
 from sojourn.systems import System
 from sojourn.systems.base import _is_frozen
 from sojourn.systems.inquiry import as_times
@@ -29,34 +30,12 @@ Blocks: TypeAlias = Sequence[System] | Mapping[str, System]
 _is_system = fields.instance_of(System, "a System, such as Component(lifetime=...)")
 
 
-class _Named(Mapping[str, System]):
-    """An immutable, hashable table of blocks."""
-
-    def __init__(self, blocks: Mapping[str, System]) -> None:
-        self._blocks = dict(blocks)
-
-    def __getitem__(self, name: str) -> System:
-        return self._blocks[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._blocks)
-
-    def __len__(self) -> int:
-        return len(self._blocks)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._blocks.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._blocks)
-
-
 def as_named(blocks: Mapping[str, System]) -> Mapping[str, System]:
-    return _Named(blocks) if isinstance(blocks, Mapping) else blocks
+    return FrozenTable(blocks) if isinstance(blocks, Mapping) else blocks
 
 
 def _as_blocks(blocks: Iterable[System] | Mapping[str, System]) -> Blocks:
-    return _Named(blocks) if isinstance(blocks, Mapping) else fields.listed(blocks)
+    return FrozenTable(blocks) if isinstance(blocks, Mapping) else fields.listed(blocks)
 
 
 @attrs.frozen

@@ -9,8 +9,8 @@ import numpy as np
 
 from sojourn.errors import SolverError
 from sojourn.numerics.arrays import FloatArray
-from sojourn.structures.diagram_regime import long_run_of, regime
-from sojourn.structures.layout import Layout
+from sojourn.structures.independent.layout import Layout
+from sojourn.structures.independent.regime import long_run_of, regime
 
 _UNDERFLOW = 1e-290
 

@@ -12,9 +12,9 @@ import numpy as np
 from sojourn import fields
 from sojourn.errors import ModelError, suggest
 from sojourn.processes.transition import as_state
-from sojourn.structures.connection import SINK, SOURCE, Connection
 from sojourn.structures.diagrams import Diagram, as_named
-from sojourn.structures.gates import Gate, Vote
+from sojourn.structures.independent.connection import SINK, SOURCE, Connection
+from sojourn.structures.independent.gates import Gate, Vote
 from sojourn.systems import System
 
 Node: TypeAlias = str | int

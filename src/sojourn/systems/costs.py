@@ -2,40 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import cast
 
 import attrs
 
 from sojourn import fields
+from sojourn._table import FrozenTable
 from sojourn.errors import ModelError, suggest
 from sojourn.processes import Reward
 
 
-class _Table(Mapping[str, float]):
-    """An immutable, hashable table."""
-
-    def __init__(self, amounts: Mapping[str, float]) -> None:
-        self._amounts = {label: fields.real(amount) for label, amount in amounts.items()}
-
-    def __getitem__(self, label: str) -> float:
-        return self._amounts[label]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._amounts)
-
-    def __len__(self) -> int:
-        return len(self._amounts)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._amounts.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._amounts)
-
-
 def _as_table(amounts: Mapping[str, float]) -> Mapping[str, float]:
-    return _Table(amounts) if isinstance(amounts, Mapping) else amounts
+    if not isinstance(amounts, Mapping):
+        return amounts
+    return FrozenTable({label: fields.real(amount) for label, amount in amounts.items()})
 
 
 @attrs.frozen(kw_only=True)

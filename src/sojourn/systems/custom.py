@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from sojourn import fields
+from sojourn._table import FrozenTable
 from sojourn._text import FilePath, as_path
 from sojourn.errors import ModelError
 from sojourn.numerics.arrays import BoolArray, FloatArray, Vector, as_probability_vector
@@ -18,7 +19,6 @@ from sojourn.processes.graph import constant_rate, listed_transitions, start_wei
 from sojourn.processes.matrix import RateMatrix, initial_vector, off_diagonal_rates, up_mask
 from sojourn.processes.transition import as_state, is_state
 from sojourn.systems import prism
-from sojourn.systems.costs import _Table
 from sojourn.systems.families import RepairableSystem
 from sojourn.systems.matrix_views import MaskedStates, MatrixTransitions
 
@@ -47,8 +47,7 @@ def _as_initial(initial: State | Mapping[State, float]) -> State | Mapping[State
         return as_state(initial)
     for state, chance in initial.items():
         fields.non_negative.check(f"initial.{state}", chance)
-    table = {as_state(state): chance for state, chance in initial.items()}
-    return _Table(cast("Mapping[str, float]", table))
+    return FrozenTable({as_state(state): fields.real(chance) for state, chance in initial.items()})
 
 
 @attrs.frozen(kw_only=True)

@@ -1,0 +1,1 @@
+"""Failure records, as people save them."""

@@ -1,0 +1,1 @@
+"""The process of a diagram of independent blocks, and its two solvers."""

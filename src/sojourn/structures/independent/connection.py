@@ -1,0 +1,147 @@
+"""The gate of a network: whether links that are up lead from the source to the sink."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TypeAlias, cast
+
+import attrs
+import numpy as np
+
+from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
+from sojourn.numerics.decision import FALSE, TRUE, DecisionDiagram
+from sojourn.structures.independent.gates import Gate, check_room
+
+SOURCE, SINK = 0, 1
+_LOOK_AHEAD = 20  # levels over which the present width is projected, to refuse early
+
+# Bit masks of the nodes that the source reaches, and that each open node does.
+_Reach: TypeAlias = tuple[int, tuple[int, ...]]
+
+
+@attrs.frozen(slots=False)
+class Connection(Gate):
+    """One-way arcs (tail, head, input) between numbered nodes. An input may be on several."""
+
+    arcs: tuple[tuple[int, int, int], ...]
+    n: int
+
+    @property
+    def in_series(self) -> bool:
+        return False  # such a network is given a vote instead
+
+    @cached_property
+    def _useful(self) -> list[tuple[int, int, int]]:
+        """The arcs that the source can reach, in breadth-first order of their ends."""
+        heads: dict[int, list[int]] = {}
+        for tail, head, _ in self.arcs:
+            heads.setdefault(tail, []).append(head)
+        found, rank = [SOURCE], {SOURCE: 0}
+        for node in found:
+            for head in heads.get(node, ()) if node != SINK else ():
+                if head not in rank:
+                    rank[head] = len(found)
+                    found.append(head)
+        arcs = [arc for arc in self.arcs if arc[0] in rank and arc[0] != SINK and arc[1] != SOURCE]
+        return sorted(arcs, key=lambda arc: sorted((rank[arc[0]], rank[arc[1]])))
+
+    def works(self, up: BoolArray) -> BoolArray:
+        cases = up.shape[1]  # a bit each
+        working = [int.from_bytes(row.tobytes(), "little") for row in np.packbits(up, 1, "little")]
+        reached, growing = {SOURCE: 2**cases - 1}, True
+        while growing:
+            growing = False
+            for tail, head, at in self._useful:
+                known = reached.get(head, 0)
+                reached[head] = known | (reached.get(tail, 0) & working[at])
+                growing |= reached[head] != known
+        packed = np.frombuffer(reached.get(SINK, 0).to_bytes(-(-cases // 8), "little"), np.uint8)
+        return np.unpackbits(packed, count=cases, bitorder="little").astype(bool)
+
+    @cached_property
+    def order(self) -> IntArray:
+        """The input at each level of the decision diagram."""
+        return np.array([*dict.fromkeys([*(at for _, _, at in self._useful), *range(self.n)])])
+
+    @property
+    def decisions(self) -> DecisionDiagram:
+        known = vars(self)
+        if "_decisions" not in known:
+            self._check(known.get("_needed", 0))  # a refusal is not worked out twice
+            known["_decisions"] = self._built()
+        return cast("DecisionDiagram", known["_decisions"])
+
+    def _check(self, nodes: int) -> None:
+        vars(self)["_needed"] = nodes
+        check_room(
+            nodes,
+            "The network's decision diagram would have about {} nodes, or more",
+            "Nest its series and parallel parts as blocks, or use simulate().",
+        )
+
+    def _built(self) -> DecisionDiagram:
+        """Inputs are decided in turn. All that matters of the past is which nodes reach which."""
+        arcs_of: dict[int, list[tuple[int, int]]] = {at: [] for at in self.order.tolist()}
+        for tail, head, at in self._useful:
+            arcs_of[at].append((tail, head))
+        waiting = Counter(node for arc in self._useful for node in arc[:2])
+        states: list[_Reach] = [(1 << SOURCE, ())]
+        nodes: list[int] = []  # open: met, and with arcs still to come
+        levels, count = [], 0
+        for number, arcs in enumerate(arcs_of.values()):
+            ends = [node for arc in arcs for node in arc]
+            waiting.subtract(ends)
+            met = [*dict.fromkeys([*nodes, *ends])]
+            new = tuple(1 << node for node in met[len(nodes) :])
+            nodes = [node for node in met if waiting[node]]
+            level, states = _decide([(it[0], it[1] + new) for it in states], met, arcs, nodes)
+            levels.append(level)
+            count += len(states)
+            self._check(count + len(states) * min(self.n - number - 1, _LOOK_AHEAD))
+        return DecisionDiagram.reduced(levels, TRUE + 1)
+
+    def chances(self, up: FloatArray, down: FloatArray) -> tuple[FloatArray, FloatArray]:
+        cut, joined = self.decisions.chances(up[self.order], down[self.order])
+        return joined, cut
+
+    def pivots(self, up: FloatArray, down: FloatArray) -> tuple[FloatArray, FloatArray]:
+        by_level = self.decisions.pivots(up[self.order], down[self.order])
+        decides, lost = by_level[:, np.argsort(self.order)]
+        return decides, lost
+
+    def lightest_path(self, weights: FloatArray) -> float:
+        return self.decisions.lightest(weights[self.order])
+
+
+def _decide(
+    states: Sequence[_Reach], met: list[int], arcs: list[tuple[int, int]], still_open: list[int]
+) -> tuple[IntArray, list[_Reach]]:
+    """One level: where each state leads without the arcs and with them, and the states led to."""
+    place = {node: at for at, node in enumerate(met)}
+    kept, open_mask = [place[node] for node in still_open], sum(1 << node for node in still_open)
+    numbers: dict[_Reach, int] = {}
+
+    def number(reached: int, reach: Sequence[int]) -> int:
+        if reached >> SINK & 1:
+            return TRUE
+        if not reached & open_mask:
+            return FALSE
+        matters = (open_mask | 1 << SINK) & ~reached
+        masks = (reach[at] & matters for at in kept)
+        key = reached & open_mask, tuple(1 << SINK if it >> SINK & 1 else it for it in masks)
+        return numbers.setdefault(key, len(numbers) + 2)
+
+    rows = [(FALSE, FALSE), (TRUE, TRUE)]
+    for reached, known in states:
+        without, reach = number(reached, known), list(known)
+        for tail, head in arcs:
+            onward, bit = reach[place[head]], 1 << tail
+            if reached & bit:
+                reached |= onward
+            else:
+                reach = [mask | onward if mask & bit else mask for mask in reach]
+                reach[place[tail]] |= onward
+        rows.append((without, number(reached, reach)))
+    return np.array(rows).T, list(numbers)

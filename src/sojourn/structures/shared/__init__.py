@@ -1,0 +1,1 @@
+"""Dependent units: shared crews, spares and common causes."""
