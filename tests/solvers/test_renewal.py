@@ -223,3 +223,26 @@ def test_many_cycles_of_age_replacement_match_a_poisson_count():
     k = np.arange(1, 50)[:, None]
     planned = np.exp(-0.035 * k) * (1 + 0.05 * (t - 0.7 * k)) * (0.7 * k <= t + 1e-9)
     close(system.expected_events("planned", t), planned.sum(axis=0))
+
+
+def test_values_vanish_accurately_just_after_a_deadline():
+    repair = Lognormal(0.5, 0.3)
+    system, ages = alternating(Deterministic(8), repair), 2.0 ** np.array([-13, -7, 0])
+    close(system.availability(8 + ages), repair.cdf(ages))
+    close(system.rocof(16 + ages), repair.pdf(ages))
+    close(alternating(Deterministic(8), Gamma(3, 1)).availability(8 + 2**-30), 2**-90 / 6)
+
+
+def test_a_density_without_bound_at_the_end_of_life():
+    # One failure in 1 / 0.3 renews, and a cycle outlasts age x with chance ((3 - x) / 2) ** 0.3.
+    mode = sj.FailureMode("wear", 1, perfect_repair=0.3, cost=1)
+    policy = sj.ReplacementPolicy(lifetime=Uniform(1, 3), modes=[mode], preventive_cost=1)
+
+    def ended(age):
+        return 1 - ((3 - age) / 2) ** 0.3
+
+    twice = mpmath.quad(lambda x: 0.15 * ((3 - x) / 2) ** -0.7 * ended(3 - x), [1, 2])
+    close(policy.expected_failures([2, 3]), np.array([ended(2), 1 + float(twice)]) / 0.3)
+    close(policy.rocof(87_600), 1 / 0.3 / (1 + 2 / 1.3))
+    with pytest.raises(sj.AccuracyError, match="nearby time"):
+        policy.expected_failures(3 - 1e-12)

@@ -77,7 +77,7 @@ class FlowPlan:
     def solve_each(
         self, passed: NDArray[_N], lost: NDArray[_N], inflow: NDArray[_N]
     ) -> NDArray[_N]:
-        """As `solve` for diagonal matrices, given as rows. `lost` and `inflow` are overwritten."""
+        """As `solve` for diagonal matrices, given as rows. `inflow` becomes x, `lost` is spoilt."""
         blocks = np.zeros((self._count, lost.shape[1]), dtype=lost.dtype)
         for slot, row in zip(self._slots, passed, strict=True):
             blocks[slot] += row

@@ -12,6 +12,7 @@ import numpy as np
 from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import BoolArray, FloatArray
 from sojourn.solvers.renewal_decay import decay_rate
+from sojourn.solvers.renewal_detours import on_detours, only_detours_until
 from sojourn.solvers.renewal_kernel import Effort
 from sojourn.solvers.renewal_march import March
 from sojourn.solvers.renewal_orbits import is_closed_form
@@ -45,6 +46,17 @@ def totalled(table: FloatArray) -> FloatArray:
     return np.asarray(table.sum(axis=1, keepdims=True))
 
 
+def _earned(reward: Earnings, effort: Effort, first: float, times: FloatArray) -> FloatArray:
+    """One solution, by time and state."""
+    kernel, top = reward.kernel, float(times[-1])
+    if reward.sizes.any() and top < only_detours_until(reward) * (1 - 1e-14):
+        table, ends = reward.table(effort, first, top), np.full(len(kernel.races), top)
+        if (detours := on_detours(reward, effort, table, ends, times)) is not None:
+            return reward.of_atoms(times, table) + detours
+    march = kernel.recent((effort, first), partial(March, kernel, effort, first))
+    return reward.of_march(march, first, times)
+
+
 @np.errstate(all="ignore")
 def at_level(
     rewards: Sequence[Earnings],
@@ -64,8 +76,7 @@ def at_level(
     first = max(kernel.shortest * 10.0 ** (3 * math.floor(min(decades, -1) / 3)), 1e-290)
     tables = []
     for effort in LEVELS[level]:
-        march = kernel.recent((effort, first), partial(March, kernel, effort, first))
-        tables.append(np.hstack([gather(each.of_march(march, first, times)) for each in rewards]))
+        tables.append(np.hstack([gather(_earned(each, effort, first, times)) for each in rewards]))
     rough, fine = tables
     # Both solutions drop the far tails, so they agree even where those are the whole answer.
     units = [each.sizes[None] / (1.0 if each.cumulative else kernel.shortest) for each in rewards]
@@ -74,7 +85,7 @@ def at_level(
     agreed = (np.abs(rough - fine) <= 0.4 * ACCURACY * size) & (size >= dropped)
     agreed |= (rough == fine) & (fine == math.inf)
     # Zeros are exact if nothing was dropped, or if nothing can have been earned yet.
-    whole = times <= march.tables.whole_until
+    whole = times <= kernel.tables(effort).whole_until
     agreed |= (rough == 0) & (fine == 0) & (whole[:, None] | (dropped == 0))
     early = np.hstack([gather(each.possible(times, effort)) == 0 for each in rewards])
     if level == len(LEVELS) - 1:
@@ -155,7 +166,7 @@ def by_series(
             if (series := _series(rewards, gather, top)) is None:
                 break
             part = slice(int(times.searchsorted(top / 3)), stop)
-            values[part], good[part] = series.checked(times[part], 0.3 * ACCURACY, least)
+            values[part], good[part] = series.checked(times[part], 0.9 * ACCURACY, least)
             units = sizes / (1.0 if rewards[0].cumulative else kernel.shortest)
             good[part] &= (values[part] >= 1e9 * series.efforts[0].cut * units).all(axis=1)
             if not relative:

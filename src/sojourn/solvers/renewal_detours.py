@@ -1,6 +1,7 @@
 """What is earned on the paths that have had one random stay, with only deadlines around it.
 
-After the orbits these have the sharpest corners, which a Fourier series is slowest to follow.
+After the orbits these have the sharpest corners, which a Fourier series is slowest to follow, and
+just after a first deadline they are the whole answer.
 """
 
 from __future__ import annotations
@@ -20,11 +21,11 @@ _MOST_LAGS, _MOST_INTEGRALS = 20_000, 4_000
 
 
 def on_detours(
-    reward: Earnings, effort: Effort, rates: Piecewise, ends: FloatArray, times: FloatArray
+    reward: Earnings, effort: Effort, table: Piecewise, ends: FloatArray, times: FloatArray
 ) -> FloatArray | None:
-    """The rate by time and state, or None if there are too many such paths.
+    """Values by time and state, or None if there are too many such paths.
 
-    `rates` is the reward's table, and `ends` the age by which a stay in each state is over.
+    `table` is the reward's, and is taken as 0 beyond the `ends`, as is each state's density.
     """
     kernel, top = reward.kernel, float(times[-1])
     densities, columns = kernel.tables(effort).densities, np.cumsum(reward.sizes > 0) - 1
@@ -44,16 +45,33 @@ def on_detours(
                     if (integrals := integrals + len(time)) > _MOST_INTEGRALS:
                         return None
                     ages, earned = (times[time] - lags[lag]).clip(0), np.zeros(len(time))
-                    own = Piecewise.of(rates.basis, rates.edges, rates.cells[..., [columns[state]]])
+                    own = Piecewise.of(table.basis, table.edges, table.cells[..., [columns[state]]])
                     for part in batches(len(ages), 10_000):
                         earned[part] = _convolved(densities, link, own, kernel.kinks, ages[part])
-                    if lump := reward.lumps[state]:
+                    if not reward.cumulative and (lump := reward.lumps[state]):
                         began = times[time] - lags[lag] - kernel.races[state].deadline
                         began[np.abs(began) <= 2e-15 * times[time]] = 0.0
                         began = snapped(began, kernel.kinks, 2e-15 * times[time])
                         earned += lump * densities(began)[:, link]
                     result[:, state] += np.bincount(time, chances[lag] * earned, len(times))
     return result
+
+
+def only_detours_until(reward: Earnings) -> float:
+    """The first time at which a path with two random stays behind it can earn."""
+    kernel, random = reward.kernel, reward.kernel.random
+    sources, targets = kernel.sources, kernel.targets
+    least = [
+        min(kernel.races[source].clocks[at].support()[0] for at in kernel.routes[source][target])
+        for source, target in zip(sources[:random], targets[:random], strict=True)
+    ]
+    lengths, earliest = np.append(least, kernel.delays), kernel.earliest
+    for _ in range(2):
+        arrivals, earliest = earliest[sources[:random]] + least, np.full(len(earliest), np.inf)
+        np.minimum.at(earliest, targets[:random], arrivals)
+        while (earliest[sources] + lengths < earliest[targets]).any():
+            np.minimum.at(earliest, targets, earliest[sources] + lengths)
+    return float((earliest + reward.soonest).min())
 
 
 def _convolved(

@@ -23,6 +23,7 @@ from sojourn.solvers.renewal_orbits import Orbit, follow, orbits
 
 _LOST = -1
 _KEPT = 60
+_FLAT = 1e-3  # times rtol: the last share of a steeply ending stay, whose mass is spread evenly
 
 _T = TypeVar("_T")
 
@@ -67,6 +68,14 @@ class Tables:
     chances: FloatArray
     leaks: FloatArray
     whole_until: float
+
+
+def ends_steeply(race: Race) -> bool:
+    """Whether the stay is bounded, and ends in its last billionth far more often than its share."""
+    if race.longest == math.inf:
+        return False
+    before, last = np.exp(race.log_unrung(race.longest * np.array([1 - 1e-9, 1.0])))
+    return bool(before - last > 1e-7)
 
 
 class Kernel:
@@ -183,14 +192,35 @@ class Kernel:
         self,
         function: Callable[[FloatArray], FloatArray],
         effort: Effort,
+        owners: IntArray,
         negligible: FloatArray,
         first: float,
         end: float,
     ) -> Piecewise:
-        """Fit functions of age that are built from the clocks, on panels from `first` to `end`."""
+        """Fit rates by age, a column for each state of `owners`, on panels from `first` to `end`.
+
+        Where a density has no bound at the end of a bounded stay, much of its mass may lie within
+        rounding of that end. The survival function knows how much, and the fit is scaled to it.
+        """
         ladder = np.exp(np.arange(math.log(first), math.log(end), math.log(8.0)))
-        edges = np.unique(np.concatenate([self._marks, ladder, [end]]))
-        return tabulate(function, edges[edges <= end], effort.basis, effort.rtol / 30, negligible)
+        steep = [state for state in np.unique(owners).tolist() if ends_steeply(self.races[state])]
+        races = [self.races[state] for state in steep]
+        flat = [race.longest * (1 - _FLAT * effort.rtol) for race in races]
+        edges = np.unique(np.concatenate([self._marks, ladder, flat, [end]]))
+
+        def columns(ages: FloatArray) -> FloatArray:
+            for start, race in zip(flat, races, strict=True):
+                ages = np.where((start < ages) & (ages < race.longest), start, ages)
+            return np.vstack([function(ages), *(r.renews @ r.densities(ages) for r in races)])
+
+        negligible = np.append(negligible, [effort.cut] * len(steep))
+        table = tabulate(columns, edges[edges <= end], effort.basis, effort.rtol / 30, negligible)
+        cells, edges = table.cells[..., : len(owners)].copy(), table.edges
+        for state, race, fitted in zip(steep, races, table.masses.T[len(owners) :], strict=True):
+            near = (edges[:-1] > (1 - 1e-6) * race.longest) & (fitted > 0)
+            exact = -np.diff(np.exp(race.log_unrung(edges)))
+            cells[..., owners == state] *= np.where(near, exact / fitted, 1.0)[:, None, None]
+        return Piecewise.of(effort.basis, edges, cells)
 
     def tables(self, effort: Effort) -> Tables:
         return self.recent(effort, lambda: self._tabulated(effort))
@@ -208,7 +238,9 @@ class Kernel:
         reaches = [self._reach(race, effort.cut) for race in ending]
         owners, leading = self._ends[0], self._ends[1] != _LOST
         negligible = np.full(len(owners), effort.cut)
-        table = self.tabulate(densities, effort, negligible, self.shortest / 64, max(reaches))
+        table = self.tabulate(
+            densities, effort, owners, negligible, self.shortest / 64, max(reaches)
+        )
         totals, size = table.masses.sum(axis=0), len(self.races)
         atoms = np.array([1.0 if race.endless else race.atom for race in self.races])
         if np.abs(sum_by(owners, totals, size) + atoms - 1).max() > 1e-7:

@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.piecewise import Piecewise, overlaps, snapped
 from sojourn.solvers.renewal_decay import deserted
-from sojourn.solvers.renewal_kernel import Effort, Kernel
+from sojourn.solvers.renewal_kernel import Effort, Kernel, ends_steeply
 from sojourn.solvers.renewal_march import March
 
 _PAIRS = 4_000
@@ -52,8 +52,9 @@ class Earnings:
         sizes: FloatArray = self.pay * self.kernel.shortest + rings + self.lumps
         return sizes
 
-    def possible(self, times: FloatArray, effort: Effort) -> FloatArray:
-        """1 where a state can contribute at the time; 0 where it is too soon or far too late."""
+    @cached_property
+    def soonest(self) -> FloatArray:
+        """The least age at which a stay in each state can earn."""
         soonest = np.where(self.pay > 0, 0.0, np.inf)
         for state, race in enumerate(self.kernel.races):
             ages = [race.deadline] if self.lumps[state] else []
@@ -61,7 +62,11 @@ class Earnings:
                 if self.amounts[edge] and clock.support()[0] < race.longest:
                     ages.append(clock.support()[0])
             soonest[state] = min([soonest[state], *ages])
-        able = times[:, None] >= (self.kernel.earliest + soonest) * (1 - 1e-14)
+        return soonest
+
+    def possible(self, times: FloatArray, effort: Effort) -> FloatArray:
+        """1 where a state can contribute at the time; 0 where it is too soon or far too late."""
+        able = times[:, None] >= (self.kernel.earliest + self.soonest) * (1 - 1e-14)
         if not self.cumulative:
             able &= ~deserted(self.kernel, self.kernel.tables(effort), times)
         return np.where(able, 1.0, 0.0)
@@ -92,7 +97,8 @@ class Earnings:
             def rates(ages: FloatArray) -> FloatArray:
                 return np.array([self._rate(state, ages) for state in states])
 
-            table = kernel.tabulate(rates, effort, effort.cut * sizes[states], first, end)
+            owners = np.flatnonzero(sizes)
+            table = kernel.tabulate(rates, effort, owners, effort.cut * sizes[owners], first, end)
             if not self.cumulative:
                 return table
             totals = table.integral()
@@ -133,9 +139,13 @@ class Earnings:
         return result
 
     def _total(self, state: int, ages: FloatArray, totals: Piecewise | None) -> FloatArray:
-        if totals is not None:
-            return totals(ages)[:, np.count_nonzero(self.sizes[:state])] * (ages > 0)
         race = self.kernel.races[state]
+        if totals is not None:
+            if ends_steeply(race):  # the table does not know how the last of the mass is spread
+                short = 1 - ages / race.longest
+                if ((short > 1e-15) & (short < 1e-9)).any():
+                    return np.full(len(ages), np.nan)
+            return totals(ages)[:, np.count_nonzero(self.sizes[:state])] * (ages > 0)
         spans = np.minimum(ages, race.deadline)
         total: FloatArray = self.pay[state] * spans + self.lumps[state] * (ages >= race.deadline)
         for edge, clock in zip(race.edges, race.clocks, strict=True):

@@ -17,7 +17,7 @@ from scipy import special
 
 from sojourn.numerics import fourier
 from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
-from sojourn.numerics.inversion import ComplexArray, enough_terms
+from sojourn.numerics.inversion import ComplexArray, batches, enough_terms
 from sojourn.numerics.laplace import of_atoms, on_line
 from sojourn.numerics.piecewise import Piecewise
 from sojourn.solvers.renewal_detours import on_detours
@@ -27,8 +27,9 @@ from sojourn.solvers.renewal_rhythm import Rhythm
 
 _FEWEST_TERMS, _MOST_TERMS, _MOST_CELLS = 1024, 2**20, 16_000_000
 _TERMS_A_BEAT = 30_000  # about what marching through one beat costs
-# The period, as a multiple of the latest time, and the damping over it, for the two solutions.
-_WINDOWS = (3.0, 22.0), (3.4, 25.0)
+# The period, as a multiple of the latest time, and the damping over it, for the two solutions. The
+# first pair needs fewer terms, and the second suffers less from rounding and from later times.
+_WINDOWS = ((2.0, 18.5), (1.85, 20.0)), ((3.4, 23.0), (3.2, 25.0))
 # At an unresolved jump, the worst case, the error is 7 times the modulus of the last band.
 _SAFETY = 8.0
 _MIDDLE = 0.62  # the share of the terms at which the filter is a half
@@ -70,32 +71,40 @@ class Series:
             return values, good
         rows = len(kernel.sources) + (2 + len(self.rewards)) * len(kernel.races)
         most = min(_MOST_TERMS, _MOST_CELLS / rows, _TERMS_A_BEAT * top / beats.max())
-        turns = rhythm.band(float(times[0])) * _WINDOWS[1][0] * top / (2 * math.pi)
-        terms = enough_terms(min(max(turns / _MIDDLE, _FEWEST_TERMS), 2 * _MOST_TERMS))
-        first, second = (_Solution(self, which, times) for which in (0, 1))
-        while terms <= most:
-            rough, cut_off, rounding = first.summed(terms)
-            allowed = rtol * np.maximum(rough, least)
-            passed = (cut_off + rounding <= allowed).all(axis=1)
-            hopeful = ~passed & (rounding < allowed + rtol * cut_off).all(axis=1)
-            excess = np.nan_to_num(cut_off / allowed)[hopeful].max(initial=0.0)
-            if (last := 2 * terms > most or not hopeful.any()) and passed.any():
-                values, cut_off, rounding = second.summed(terms)
-                errors = np.maximum(np.abs(values - rough), (cut_off + rounding) / 3)
-                good[:] = passed & (errors <= allowed).all(axis=1)
-                last = bool(((cut_off <= 3 * allowed).all(axis=1) | ~passed).all())
-            if last:
+        band, left = rhythm.band(float(times[0])), np.arange(len(times))
+        for windows in _WINDOWS:
+            turns = band * windows[0][0] * float(times[left[-1]]) / (2 * math.pi)
+            terms = enough_terms(min(max(turns / _MIDDLE, _FEWEST_TERMS), 2 * _MOST_TERMS))
+            if terms > most:
                 break
-            terms *= 4 if excess > 300 and 4 * terms <= most else 2
+            pairs = zip(self.efforts, windows, strict=True)
+            first, second = (_Solution(self, effort, *each, times[left]) for effort, each in pairs)
+            while True:
+                rough, cut_off, rounding = first.summed(terms)
+                allowed = rtol * np.maximum(rough, least)
+                short = (cut_off > 0.7 * allowed).any(axis=1)
+                short &= (rounding < allowed + rtol * cut_off).all(axis=1)
+                if not short.any() or 2 * terms > most:
+                    break
+                far = (cut_off > 300 * allowed)[short].any()
+                terms *= 4 if far and 4 * terms <= most else 2
+            if not short.all():
+                values[left], cut_off, rounding = second.summed(terms)
+                errors = np.maximum(3 * np.abs(values[left] - rough), cut_off + rounding)
+                good[left] = ~short & (errors <= allowed).all(axis=1)
+            if not len(left := left[~good[left] & ~short]):
+                break
         return values, good
 
 
 class _Solution:
     """One of the two, with its own tables, period and damping."""
 
-    def __init__(self, series: Series, which: int, times: FloatArray) -> None:
+    def __init__(
+        self, series: Series, effort: Effort, stretch: float, damping: float, times: FloatArray
+    ) -> None:
         self._series, self._times, self._kernel = series, times, series.rewards[0].kernel
-        self._effort, (stretch, self._damping) = series.efforts[which], _WINDOWS[which]
+        self._effort, self._damping = effort, damping
         self._period = stretch * float(times[-1])
         # Nothing at a later age bears on the times.
         self._span = 1.25 * float(times[-1])
@@ -175,7 +184,9 @@ class _Solution:
         for state in np.flatnonzero(inflow[:, 0].real * detours).tolist():
             orbit = kernel.orbit_from(state)
             detoured[kernel.numbers[orbit.states]] += inflow[state] * orbit.transforms(nodes)
-        return kernel.plan.solve_each(passed, lost, inflow), detoured
+        for part in batches(len(nodes), 100):
+            kernel.plan.solve_each(passed[:, part], lost[:, part], inflow[:, part])
+        return inflow, detoured
 
 
 def _sums(coefficients: ComplexArray, positions: FloatArray) -> ComplexArray:
