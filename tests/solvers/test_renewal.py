@@ -246,3 +246,9 @@ def test_a_density_without_bound_at_the_end_of_life():
     close(policy.rocof(87_600), 1 / 0.3 / (1 + 2 / 1.3))
     with pytest.raises(sj.AccuracyError, match="nearby time"):
         policy.expected_failures(3 - 1e-12)
+
+
+def test_a_density_that_starts_from_zero_is_followed_to_tiny_times():
+    system, t = alternating(Weibull(2, 8000), Gamma(2, 4)), np.array([1e-120, 1e-20])
+    close(system.unavailability(t), (t / 8000) ** 2)
+    close(system.expected_failures(t), (t / 8000) ** 2)

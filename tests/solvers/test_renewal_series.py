@@ -126,7 +126,7 @@ def test_reliability_and_hazard_outlast_underflow():
 @pytest.mark.usefixtures("no_march")
 def test_a_sharp_rhythm_settles_in_the_end():
     system = alternating(Deterministic(1000), Exponential(1))
-    close(system.unavailability([1e13, 1e18]), 1 / 1001)
+    close(system.unavailability([1e13, 1e18, 1e300]), 1 / 1001)
     close(system.expected_failures(1e18), 1e18 / 1001)
 
 

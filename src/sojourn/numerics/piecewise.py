@@ -198,6 +198,8 @@ def tabulate(
         missed = legendre(x, basis.order).transpose(1, 2, 0) @ cells - samples[:, -2:]
         errors = np.maximum(errors, np.abs(missed).max(axis=1) / 4)
         least, most = samples.min(axis=1), samples.max(axis=1)
+        # A column that falls toward 0 may go on falling beyond the probe.
+        least[(low == 0)[:, None] & (samples[:, -2] < 1e-3 * most)] = 0.0
         total = settled + width @ cells[:, 0]
         floor = np.maximum(np.minimum(negligible, 1e-12 * total), 1e-305)
         rounding = 2e-15 * (high / width * (low > 0))[:, None] * (most - least)

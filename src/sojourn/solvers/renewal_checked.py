@@ -160,7 +160,7 @@ def by_series(
     sizes = np.hstack([gather(each.sizes[None]) for each in rewards])
     values, good = np.zeros((len(times), sizes.size)), np.zeros(len(times), dtype=bool)
     suits = kernel.rhythmic and all(each.sizes.any() for each in rewards)
-    stop = int(times.searchsorted(1e290)) if suits else 0
+    stop = int(times.searchsorted(1e301)) if suits else 0
     with contextlib.suppress(AccuracyError):  # the march needs less of the clocks
         while stop and (top := float(times[stop - 1])) > 2 * kernel.shortest:
             if (series := _series(rewards, gather, top)) is None:

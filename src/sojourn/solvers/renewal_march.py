@@ -73,11 +73,13 @@ class March:
     def _look_ahead(self, time: float) -> None:
         """Give up early if the pace is steady and too slow, and a rhythm will keep it so."""
         (steps, then), now, kernel = self._milestone, self.entries.end, self.kernel
-        farthest = now + 2 * (now - then) / (self._steps - steps) * _MOST_STEPS
-        if now < 3 * then and farthest < time:
-            size = len(kernel.races)
-            among, ends = np.ones(size, dtype=bool), np.full(size, np.inf)
-            if Rhythm(kernel, self.tables, among, 0.0, ends).alive(farthest):
+        size = len(kernel.races)
+        rhythm = Rhythm(kernel, self.tables, np.ones(size, dtype=bool), 0.0, np.full(size, np.inf))
+        if now < 3 * then and len(beats := rhythm.beats[rhythm.beats <= now]):
+            pace = max((now - then) / (self._steps - steps), now / self._steps)
+            # The pace through less than a few beats may be only that of a hard passage.
+            farthest = now + (2 if now - then > 4 * beats.max() else 100) * pace * _MOST_STEPS
+            if farthest < time and rhythm.alive(farthest):
                 raise _too_far(time)
         self._milestone = self._steps, now
 

@@ -131,7 +131,7 @@ class _Solution:
         nodes = (self._damping + 2j * np.pi * turns) / period - series.tilt
         entries, detoured = self._entries(nodes, any(peeled for *_, peeled in self._known))
         share = np.arange(terms) / terms
-        kept, fewer = special.erfc((np.array([share, share / 0.8]) - _MIDDLE) * 12.5) / period
+        kept, fewer = special.erfc((np.array([share, share / 0.8]) - _MIDDLE) * 12.5)
         band = _SAFETY * (kept - fewer)
         kept[0] /= 2
         growth, parts = np.exp(self._damping / period * times)[:, None], []
@@ -141,8 +141,7 @@ class _Solution:
             (paid,) = np.nonzero(each.lumps)
             deadlines = np.array([self._kernel.races[state].deadline for state in paid])
             earned[paid] += of_atoms(np.log(each.lumps[paid]), deadlines, nodes)
-            if each.cumulative:
-                earned /= nodes
+            earned /= period * nodes if each.cumulative else period
             rounding = 1e-13 * growth * series.gather((np.abs(earned * entries) @ kept)[None])
             earned *= entries - detoured if peeled else entries
             rows = (series.gather(np.eye(len(earned))).T @ earned.view(np.float64)).view(complex)
@@ -166,7 +165,8 @@ class _Solution:
         low = nodes[:_FEWEST_TERMS]
         tails = low * self._transform(tables.tails, sources, low)
         ends = self._ends[sources]
-        tails += of_atoms(np.log(tables.tails(ends).diagonal().clip(0)), ends, low)
+        beyond = tables.tails(ends).diagonal().clip(0) * (ends == self._span)
+        tails += of_atoms(np.log(beyond), ends, low)
         tails[random:] = -tables.chances[random:, None] * np.expm1(-np.outer(kernel.delays, low))
         lost = np.zeros((len(kernel.races), len(nodes)), dtype=np.complex128)
         lost += tables.leaks[:, None]
