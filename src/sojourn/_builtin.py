@@ -6,10 +6,10 @@ from sojourn.solvers.birth_death import BirthDeathSolver
 from sojourn.solvers.dense import DenseSolver
 from sojourn.solvers.embedded import EmbeddedSolver
 from sojourn.solvers.levels import LevelSolver
-from sojourn.solvers.renewal import RenewalSolver
+from sojourn.solvers.renewal.solver import RenewalSolver
 from sojourn.solvers.sparse import SparseSolver
-from sojourn.solvers.uptime_markov import MarkovUptimeSolver
-from sojourn.solvers.uptime_semi_markov import SemiMarkovUptimeSolver
+from sojourn.solvers.uptime.markov import MarkovUptimeSolver
+from sojourn.solvers.uptime.semi_markov import SemiMarkovUptimeSolver
 from sojourn.structures.independent.joint_solver import JointChainSolver
 from sojourn.structures.independent.solver import DiagramSolver
 

@@ -10,8 +10,9 @@ from scipy import special, stats
 import sojourn as sj
 from sojourn import Deterministic, Erlang, Exponential, Gamma, Lognormal, Uniform, Weibull
 from sojourn import Transition as T
-from sojourn.solvers import renewal, renewal_checked
-from sojourn.solvers.renewal_march import March
+from sojourn.solvers.renewal import checked as renewal_checked
+from sojourn.solvers.renewal import solver as renewal
+from sojourn.solvers.renewal.march import March
 
 
 def system_of(transitions, up):

@@ -6,9 +6,11 @@ from scipy import integrate, special, stats
 from support import THESIS, custom, pumps
 
 import sojourn as sj
-from sojourn.solvers import uptime_reduction, uptime_steps, uptime_transform
-from sojourn.solvers.uptime import Targets
-from sojourn.solvers.uptime_sides import sides
+from sojourn.solvers.uptime import reduction as uptime_reduction
+from sojourn.solvers.uptime import steps as uptime_steps
+from sojourn.solvers.uptime import transform as uptime_transform
+from sojourn.solvers.uptime.base import Targets
+from sojourn.solvers.uptime.sides import sides
 
 
 def near(value):

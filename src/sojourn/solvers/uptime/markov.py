@@ -10,10 +10,10 @@ import numpy as np
 from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import FloatArray
 from sojourn.processes import MarkovProcess
-from sojourn.solvers import uptime_reduction, uptime_steps, uptime_transform
 from sojourn.solvers.base import Offer, Question, Refusal
-from sojourn.solvers.uptime import UPTIME_ACCURACY, Targets, UptimeSolver, out_of_reach
-from sojourn.solvers.uptime_sides import sides
+from sojourn.solvers.uptime import reduction, steps, transform
+from sojourn.solvers.uptime.base import UPTIME_ACCURACY, Targets, UptimeSolver, out_of_reach
+from sojourn.solvers.uptime.sides import sides
 
 # Seconds, as counted from the work to do and never from a clock.
 _QUICK, _LONGEST = 0.25, 60.0
@@ -39,15 +39,15 @@ class MarkovUptimeSolver(UptimeSolver[MarkovProcess]):
         up, down = process.cached("uptime sides", lambda: sides(process))
         if not up.size or not down.size:
             return np.full(len(targets.works), float(up.size > 0))
-        cost = uptime_transform.seconds(up, down, targets)
+        cost = transform.seconds(up, down, targets)
         found = None
         if cost > _QUICK:
-            found = uptime_steps.success(process, up, down, targets, _QUICK)
+            found = steps.success(process, up, down, targets, _QUICK)
         if found is None and cost > _QUICK and process.size > 60:
             with contextlib.suppress(AccuracyError, np.linalg.LinAlgError):
-                found = uptime_reduction.success(process, up, down, targets)
+                found = reduction.success(process, up, down, targets)
         if found is None and cost > 4 * _QUICK:
-            found = uptime_steps.success(process, up, down, targets, min(cost / 2, _LONGEST))
+            found = steps.success(process, up, down, targets, min(cost / 2, _LONGEST))
         if found is None and cost == math.inf:
             raise out_of_reach(f"{process.size:,} states are too many for so long a horizon")
-        return uptime_transform.success(up, down, targets) if found is None else found
+        return transform.success(up, down, targets) if found is None else found

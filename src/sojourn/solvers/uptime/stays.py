@@ -15,7 +15,7 @@ from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.inversion import ComplexArray, Octave, batches, enough_terms
 from sojourn.numerics.piecewise import Piecewise, basis_of, tabulate
 from sojourn.processes.race import Race
-from sojourn.solvers.uptime import out_of_reach
+from sojourn.solvers.uptime.base import out_of_reach
 
 _ORDER = 16
 _LONGEST = 1e290

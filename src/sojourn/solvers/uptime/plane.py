@@ -12,11 +12,11 @@ import numpy as np
 from sojourn.numerics import fourier, inversion
 from sojourn.numerics.arrays import FloatArray, IntArray
 from sojourn.numerics.inversion import FEWEST_TERMS, ComplexArray, Octave
-from sojourn.solvers import uptime_paths
-from sojourn.solvers.uptime import UPTIME_ACCURACY, out_of_reach
-from sojourn.solvers.uptime_axis import Axis, filtered, mix_transform
-from sojourn.solvers.uptime_diagram import DOWN, UP, Diagram, Rows
-from sojourn.solvers.uptime_paths import Terms, TooManyPathsError
+from sojourn.solvers.uptime import paths as uptime_paths
+from sojourn.solvers.uptime.axis import Axis, filtered, mix_transform
+from sojourn.solvers.uptime.base import UPTIME_ACCURACY, out_of_reach
+from sojourn.solvers.uptime.diagram import DOWN, UP, Diagram, Rows
+from sojourn.solvers.uptime.paths import Terms, TooManyPathsError
 
 _T = TypeVar("_T")
 _Pair: TypeAlias = tuple[int, int]

@@ -13,11 +13,11 @@ from sojourn.processes import Reward, SemiMarkovProcess
 from sojourn.solvers.base import Offer, Question, Refusal
 from sojourn.solvers.chains import LONG_RUN
 from sojourn.solvers.embedded import EmbeddedSolver, chain_solver, equivalent
-from sojourn.solvers.renewal_checked import ACCURACY, LEVELS, SMALLEST, checked, exponential_tail
-from sojourn.solvers.renewal_decay import decay_rate
-from sojourn.solvers.renewal_kernel import Kernel
-from sojourn.solvers.renewal_orbits import hazard_on_orbits, is_closed_form, life_on_orbits, orbits
-from sojourn.solvers.renewal_rewards import Earnings
+from sojourn.solvers.renewal.checked import ACCURACY, LEVELS, SMALLEST, checked, exponential_tail
+from sojourn.solvers.renewal.decay import decay_rate
+from sojourn.solvers.renewal.kernel import Kernel
+from sojourn.solvers.renewal.orbits import hazard_on_orbits, is_closed_form, life_on_orbits, orbits
+from sojourn.solvers.renewal.rewards import Earnings
 
 _MOST_STATES = 1_000
 # Early on, nearly every model has a remote state whose vanishing chance is slow to resolve.

@@ -11,9 +11,9 @@ import numpy as np
 
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.piecewise import Piecewise, overlaps, snapped
-from sojourn.solvers.renewal_decay import deserted
-from sojourn.solvers.renewal_kernel import Effort, Kernel, ends_steeply
-from sojourn.solvers.renewal_march import March
+from sojourn.solvers.renewal.decay import deserted
+from sojourn.solvers.renewal.kernel import Effort, Kernel, ends_steeply
+from sojourn.solvers.renewal.march import March
 
 _PAIRS = 4_000
 

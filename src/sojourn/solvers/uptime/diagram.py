@@ -19,7 +19,7 @@ import numpy as np
 from sojourn.distributions import Distribution, Exponential
 from sojourn.numerics.inversion import ComplexArray, Octave
 from sojourn.processes import SemiMarkovProcess
-from sojourn.solvers.uptime_stays import Law, Stay, stay_of
+from sojourn.solvers.uptime.stays import Law, Stay, stay_of
 
 START, WIN, LOSE = -1, -2, -3
 UP, DOWN = 0, 1

@@ -15,8 +15,8 @@ from scipy import sparse, special
 
 from sojourn.numerics.arrays import FloatArray
 from sojourn.processes import MarkovProcess
-from sojourn.solvers.uptime import Targets
-from sojourn.solvers.uptime_sides import Side
+from sojourn.solvers.uptime.base import Targets
+from sojourn.solvers.uptime.sides import Side
 
 _DROPPED = 4e-9
 _MOST_CELLS = 20_000_000

@@ -11,10 +11,16 @@ from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.inversion import Octave
 from sojourn.processes import SemiMarkovProcess
 from sojourn.solvers.base import Offer, Question, Refusal
-from sojourn.solvers.uptime import UPTIME_ACCURACY, Targets, UptimeSolver, out_of_reach, reachable
-from sojourn.solvers.uptime_axis import Axis, octave_for
-from sojourn.solvers.uptime_diagram import DOWN, UP, Diagram, diagram
-from sojourn.solvers.uptime_plane import Plane, Store
+from sojourn.solvers.uptime.axis import Axis, octave_for
+from sojourn.solvers.uptime.base import (
+    UPTIME_ACCURACY,
+    Targets,
+    UptimeSolver,
+    out_of_reach,
+    reachable,
+)
+from sojourn.solvers.uptime.diagram import DOWN, UP, Diagram, diagram
+from sojourn.solvers.uptime.plane import Plane, Store
 
 _MOST_STATES = 5_000
 _TIE = 1e-13

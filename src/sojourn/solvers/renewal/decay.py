@@ -16,7 +16,7 @@ from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
 from sojourn.numerics.chain import Chain
 from sojourn.numerics.elimination import fundamental
 from sojourn.numerics.quadrature import integrate
-from sojourn.solvers.renewal_kernel import Kernel, Tables
+from sojourn.solvers.renewal.kernel import Kernel, Tables
 
 _MOST_LOG = 200.0
 

@@ -13,9 +13,9 @@ import numpy as np
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.inversion import batches
 from sojourn.numerics.piecewise import Piecewise, overlaps, ranges, snapped
-from sojourn.solvers.renewal_kernel import Effort
-from sojourn.solvers.renewal_orbits import Orbit
-from sojourn.solvers.renewal_rewards import Earnings
+from sojourn.solvers.renewal.kernel import Effort
+from sojourn.solvers.renewal.orbits import Orbit
+from sojourn.solvers.renewal.rewards import Earnings
 
 _MOST_LAGS, _MOST_INTEGRALS = 20_000, 4_000
 

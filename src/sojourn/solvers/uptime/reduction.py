@@ -19,9 +19,9 @@ from sojourn.numerics import inversion
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.inversion import ComplexArray, Octave
 from sojourn.processes import MarkovProcess
-from sojourn.solvers import uptime_transform
-from sojourn.solvers.uptime import UPTIME_ACCURACY, Targets
-from sojourn.solvers.uptime_sides import Side
+from sojourn.solvers.uptime import transform
+from sojourn.solvers.uptime.base import UPTIME_ACCURACY, Targets
+from sojourn.solvers.uptime.sides import Side
 
 _ADDED = 4  # directions a round, on each side
 _MOST_ROUNDS = 18
@@ -141,7 +141,7 @@ def success(process: MarkovProcess, up: Side, down: Side, targets: Targets) -> F
     for small_up, small_down in _stand_ins(up, down, generator, targets):
         if small_up.speed * works.max() + small_down.speed * downtimes.max() > _MOST_JUMPS:
             break
-        after = uptime_transform.success(small_up, small_down, targets)
+        after = transform.success(small_up, small_down, targets)
         if before is not None and np.abs(after - before).max() < UPTIME_ACCURACY / 20:
             return after
         before = after

@@ -20,10 +20,10 @@ from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
 from sojourn.numerics.inversion import ComplexArray, batches, enough_terms
 from sojourn.numerics.laplace import of_atoms, on_line
 from sojourn.numerics.piecewise import Piecewise
-from sojourn.solvers.renewal_detours import on_detours
-from sojourn.solvers.renewal_kernel import Effort
-from sojourn.solvers.renewal_rewards import Earnings
-from sojourn.solvers.renewal_rhythm import Rhythm
+from sojourn.solvers.renewal.detours import on_detours
+from sojourn.solvers.renewal.kernel import Effort
+from sojourn.solvers.renewal.rewards import Earnings
+from sojourn.solvers.renewal.rhythm import Rhythm
 
 _FEWEST_TERMS, _MOST_TERMS, _MOST_CELLS = 1024, 2**20, 16_000_000
 _TERMS_A_BEAT = 30_000  # about what marching through one beat costs

@@ -15,8 +15,8 @@ from scipy.sparse import linalg
 from sojourn.numerics import inversion, killed
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.inversion import ComplexArray, Octave
-from sojourn.solvers.uptime import UPTIME_ACCURACY, Targets, out_of_reach
-from sojourn.solvers.uptime_sides import Side
+from sojourn.solvers.uptime.base import UPTIME_ACCURACY, Targets, out_of_reach
+from sojourn.solvers.uptime.sides import Side
 
 _MOST_SECONDS = 300.0
 _MOST_TERMS = 2**20

@@ -14,8 +14,8 @@ import numpy as np
 
 from sojourn.numerics.arrays import FloatArray, IntArray
 from sojourn.numerics.inversion import ComplexArray, Octave
-from sojourn.solvers.uptime_diagram import DOWN, START, UP, WIN, Diagram, Move, eliminate
-from sojourn.solvers.uptime_stays import Law
+from sojourn.solvers.uptime.diagram import DOWN, START, UP, WIN, Diagram, Move, eliminate
+from sojourn.solvers.uptime.stays import Law
 
 # Delays are whole numbers of ticks, so that long sums gather no rounding.
 _TICKS = 2**58

@@ -19,7 +19,7 @@ from sojourn.numerics.chain import Chain, sum_by
 from sojourn.numerics.piecewise import Basis, Piecewise, basis_of, tabulate
 from sojourn.processes import SemiMarkovProcess
 from sojourn.processes.race import Race
-from sojourn.solvers.renewal_orbits import Orbit, follow, orbits
+from sojourn.solvers.renewal.orbits import Orbit, follow, orbits
 
 _LOST = -1
 _KEPT = 60

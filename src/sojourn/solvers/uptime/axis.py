@@ -10,9 +10,9 @@ import numpy as np
 from sojourn.numerics import fourier, inversion
 from sojourn.numerics.arrays import FloatArray, IntArray
 from sojourn.numerics.inversion import ComplexArray, Octave
-from sojourn.solvers.uptime_diagram import Diagram
-from sojourn.solvers.uptime_paths import Terms, TooManyPathsError, on_one_clock
-from sojourn.solvers.uptime_stays import Law
+from sojourn.solvers.uptime.diagram import Diagram
+from sojourn.solvers.uptime.paths import Terms, TooManyPathsError, on_one_clock
+from sojourn.solvers.uptime.stays import Law
 
 _SUM_TOLERANCE = 2e-8
 _SLIGHT = 1e-10  # a path that weighs less is left to the series, and to its error estimate

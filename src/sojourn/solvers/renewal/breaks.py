@@ -12,7 +12,7 @@ import heapq
 import math
 from fractions import Fraction
 
-from sojourn.solvers.renewal_kernel import Kernel
+from sojourn.solvers.renewal.kernel import Kernel
 
 _ATOM, _SMOOTHEST = -1, 8
 _SLACK = 2e-15

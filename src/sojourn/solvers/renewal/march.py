@@ -18,9 +18,9 @@ import numpy as np
 from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import BoolArray, FloatArray
 from sojourn.numerics.piecewise import Piecewise, legendre, overlaps, snapped
-from sojourn.solvers.renewal_breaks import Breaks
-from sojourn.solvers.renewal_kernel import Effort, Kernel
-from sojourn.solvers.renewal_rhythm import Rhythm
+from sojourn.solvers.renewal.breaks import Breaks
+from sojourn.solvers.renewal.kernel import Effort, Kernel
+from sojourn.solvers.renewal.rhythm import Rhythm
 
 _MOST_STEPS = 12_000
 

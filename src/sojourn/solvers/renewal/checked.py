@@ -11,13 +11,13 @@ import numpy as np
 
 from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import BoolArray, FloatArray
-from sojourn.solvers.renewal_decay import decay_rate
-from sojourn.solvers.renewal_detours import on_detours, only_detours_until
-from sojourn.solvers.renewal_kernel import Effort
-from sojourn.solvers.renewal_march import March
-from sojourn.solvers.renewal_orbits import is_closed_form
-from sojourn.solvers.renewal_rewards import Earnings
-from sojourn.solvers.renewal_series import Series
+from sojourn.solvers.renewal.decay import decay_rate
+from sojourn.solvers.renewal.detours import on_detours, only_detours_until
+from sojourn.solvers.renewal.kernel import Effort
+from sojourn.solvers.renewal.march import March
+from sojourn.solvers.renewal.orbits import is_closed_form
+from sojourn.solvers.renewal.rewards import Earnings
+from sojourn.solvers.renewal.series import Series
 
 ACCURACY = 1e-6
 SMALLEST = 1e-280
