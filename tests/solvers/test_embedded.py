@@ -68,3 +68,8 @@ def test_a_stay_without_a_mean_is_refused():
     ]
     with pytest.raises(sj.SolverError):
         sj.CustomSystem(transitions=transitions, up=["up"], initial="up").availability()
+
+
+def test_mttf_needs_only_the_stays_before_the_failure():
+    assert sj.Component(lifetime=sj.Exponential(2), repair=stats.pareto(0.8)).mttf() == close(0.5)
+    assert sj.Component(lifetime=stats.pareto(0.8)).mttf() == math.inf

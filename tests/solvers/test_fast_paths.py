@@ -172,3 +172,16 @@ def test_ten_thousand_shocks():
     assert device.explain("mttf").solver == "levels"
     assert device.mttf() == close(life)
     assert device.unavailability() == close(2 * fatal / (life + 2 * fatal))
+
+
+def test_repair_time_when_the_chance_of_a_repair_underflows():
+    rng = np.random.default_rng(3)
+    device = attrs.evolve(
+        shock(rng),
+        lifetime=random_phase_type(rng, 2),
+        repair=random_phase_type(rng, 3),
+        shocks=random_arrivals(rng, 2),
+        tolerated_shocks=10_000,
+    )
+    assert device.unavailability() == 0
+    assert device.mttr() == close(device.repair.mean())

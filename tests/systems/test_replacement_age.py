@@ -161,3 +161,16 @@ def test_the_better_of_two_minima_of_a_mixture(cost, low, high):
     age = single(life, 1, cost).optimal_age()
     assert low < age < high
     assert age == pytest.approx(t[1:][costs.argmin()], abs=1e-3)
+
+
+@pytest.mark.parametrize("discount_rate", [0, 0.1])
+@pytest.mark.parametrize("kind", ["age_replacement", "minimal_repair"])
+def test_a_long_chain_of_phases_has_the_optimum_of_its_erlang(kind, discount_rate):
+    erlang = sj.Erlang(30, 30)
+    ages = [
+        getattr(sj.ReplacementPolicy, kind)(
+            lifetime=life, preventive_cost=1, failure_cost=5
+        ).optimal_age(discount_rate)
+        for life in (sj.PhaseType.mixture([1], [erlang]), erlang)
+    ]
+    assert ages[0] == pytest.approx(ages[1], rel=1e-9)

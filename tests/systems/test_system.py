@@ -189,3 +189,24 @@ def test_import_is_light():
     use = "sojourn.ColdStandbySystem(failure_rates=[1]).mttf()"
     script = f"import sys, sojourn; {use}; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_started_diagram_keeps_its_importance():
+    unit = sj.Component(lifetime=sj.Exponential(0.01), repair=sj.Exponential(0.5))
+    started = sj.Parallel([unit, unit]).starting_from({"0": "down"})
+    assert started.importance(3)["1"].birnbaum == close(
+        unit.starting_from("down").unavailability(3)
+    )
+    assert pumps().starting_from(1).mtbr() == close(10)
+    with pytest.raises(sj.ModelError, match="needs a block diagram"):
+        pumps().starting_from(1).importance()
+
+
+def test_uptime_quantiles_lost_in_the_error_are_refused():
+    cycle = sj.Component(lifetime=sj.Deterministic(7), repair=sj.Deterministic(3))
+    assert cycle.uptime_quantile([1e-4, 0.5, 1 - 1e-4], 100) == close([70] * 3, 1e-9)
+    for p in (1e-12, 1):
+        with pytest.raises(sj.AccuracyError, match="further in"):
+            cycle.uptime_quantile(p, 100)
+    assert pumps().uptime_quantile([0, 1], 1e5).tolist() == [0, 1e5]
+    assert pumps().uptime_quantile(1 - 1e-9, 100) == 100

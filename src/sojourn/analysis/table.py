@@ -108,7 +108,9 @@ class Sweep:
         try:
             import pandas as pd
         except ImportError:
-            raise SojournError('to_pandas needs pandas: pip install "sojourn[data]".') from None
+            raise SojournError(
+                'to_pandas needs pandas: pip install pandas, or ".[data]" in a clone of Sojourn.'
+            ) from None
         return pd.DataFrame({name: self[name] for name in self.columns})
 
     def __str__(self) -> str:

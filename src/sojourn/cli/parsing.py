@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import re
 from typing import TYPE_CHECKING, NoReturn, TypeAlias
 
 from sojourn.report.wording import printable
@@ -17,6 +18,8 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, *, prog: str, description: str | None = None, **_: object) -> None:
         # An abbreviation would stop working as soon as another flag began alike.
         super().__init__(prog=prog, description=description, allow_abbrev=False)
+        # Or argparse would take -1e3 for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         self.exit(MISUSED, f"sojourn: {printable(message)}. See `{self.prog} --help`.\n")

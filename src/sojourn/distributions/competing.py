@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 from sojourn.distributions.base import Distribution
+from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
 from sojourn.numerics.panels import EPSILON, closing_in, ladder, mean_series, means_at, refine
 from sojourn.numerics.quadrature import _panels
@@ -58,8 +59,15 @@ class CompetingLives:
         most = 1e4 if self._inexact else 1e16 if 0 < self._limits.min() < math.inf else 1e280
 
         def is_usable(ages: FloatArray) -> BoolArray:
-            usable = self.total(ages) < most
-            usable[usable] = np.isfinite(self.rates(ages[usable])).all(axis=0)
+            try:
+                usable = self.total(ages) < most
+                usable[usable] = np.isfinite(self.rates(ages[usable])).all(axis=0)
+            except AccuracyError:  # a long chain of phases gives out at some far age
+                if len(ages) == 1:
+                    return np.zeros(1, dtype=bool)
+                early = is_usable(ages[: len(ages) // 2])
+                later = ages[len(early) :]
+                return np.append(early, is_usable(later) if early.all() else later < 0)
             return usable
 
         marks = np.unique(self.landmarks[(self.landmarks > 0) & (self.landmarks < 1e299)])

@@ -16,6 +16,8 @@ from sojourn.solvers.base import Solver
 
 MARKOV_ACCURACY = 1e-10
 LONG_RUN = frozenset({"long_run", "long_run_states", "discounted", "mttf", "mttr"})
+_UNDERFLOW = 1e-290
+_MOST_ORIGINS = 1000
 
 
 class ChainSolver(Solver[MarkovProcess]):
@@ -125,19 +127,28 @@ class ChainSolver(Solver[MarkovProcess]):
         entered = np.bincount(targets, minlength=process.size)[down] > 0
         if not ends.all() and not outage.reaching(ends > 0)[outage.reachable(entered)].all():
             return math.inf
+
+        def mean_outage(flows: FloatArray) -> float:
+            start = _normalised(sum_by(targets, flows, process.size)[down])
+            if not len(outage.rates):  # each outage is a single stay
+                return float(np.sum(start[entered] / ends[entered]))
+            keep = outage.reachable(start > 0)
+            inner, _ = outage.restricted(keep)
+            return self._earned(inner, ends[keep], start[keep], np.ones(inner.size))
+
+        rates = process.rates[edges]
         if np.count_nonzero(entered) == 1:
-            start = entered.astype(np.float64)
-        else:
-            # Outages that go on recurring outweigh any finite number of early ones.
-            recurring = process._chain.recurrent[sources].any()
-            time = self._limit(process) if recurring else self._transient_visits(process)[0]
-            flows = sum_by(targets, time[sources] * process.rates[edges], process.size)
-            start = _normalised(flows[down])
-        if not len(outage.rates):  # each outage is a single stay
-            return float(np.sum(start[entered] / ends[entered]))
-        keep = outage.reachable(start > 0)
-        inner, _ = outage.restricted(keep)
-        return self._earned(inner, ends[keep], start[keep], np.ones(inner.size))
+            return mean_outage(np.ones(len(edges)))
+        # Outages that go on recurring outweigh any finite number of early ones.
+        recurring = process._chain.recurrent[sources].any()
+        time = self._limit(process) if recurring else self._transient_visits(process)[0]
+        flows = time[sources] * rates
+        if flows.sum() < _UNDERFLOW and len(origins := np.unique(sources)) <= _MOST_ORIGINS:
+            # The weights are lost, but do not matter if every origin gives the same mean.
+            means = [mean_outage(rates * (sources == origin)) for origin in origins]
+            if max(means) <= min(means) * (1 + 1e-12):
+                return means[0]
+        return mean_outage(flows)
 
     def _ever_fails(self, absorption: Absorption) -> tuple[float, float]:
         """The chances of exiting some time and of never exiting."""
@@ -156,7 +167,7 @@ class ChainSolver(Solver[MarkovProcess]):
 
 def _normalised(flows: FloatArray) -> FloatArray:
     total = float(flows.sum())
-    if total < 1e-290:
+    if total < _UNDERFLOW:
         raise AccuracyError(
             "The answer weighs events that are all rarer than 1e-290, beyond double precision. "
             "Use the sojourn-precise plugin."

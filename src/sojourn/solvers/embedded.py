@@ -50,14 +50,19 @@ def chain_solver(process: MarkovProcess, question: Question) -> ChainSolver:
     return _KERNELS[max(bids)[1]]
 
 
-def equivalent(process: SemiMarkovProcess, discount: float = 0.0) -> MarkovProcess:
-    """The Markov process with the same long run, or the same rewards at this discount rate."""
+def equivalent(
+    process: SemiMarkovProcess, discount: float = 0.0, *, endless: bool = False
+) -> MarkovProcess:
+    """The Markov process with the same long run, or the same rewards at this discount rate.
+
+    With `endless`, a stay of infinite mean never ends, which keeps mean passage times right.
+    """
 
     def build() -> MarkovProcess:
         return MarkovProcess(
             sources=process.sources,
             targets=process.targets,
-            rates=_equivalent_rates(process, discount),
+            rates=_equivalent_rates(process, discount, endless),
             failures=process.failures,
             label_ids=process.label_ids,
             up=process.up,
@@ -68,10 +73,10 @@ def equivalent(process: SemiMarkovProcess, discount: float = 0.0) -> MarkovProce
             levels=process._levels,
         )
 
-    return build() if discount else process.cached("equivalent", build)
+    return build() if discount else process.cached(("equivalent", endless), build)
 
 
-def _equivalent_rates(process: SemiMarkovProcess, discount: float) -> FloatArray:
+def _equivalent_rates(process: SemiMarkovProcess, discount: float, endless: bool) -> FloatArray:
     rates = process.rates.copy()  # a constant rate is its own equivalent
     general = {edge: clock for edge, clock in enumerate(process.clocks) if clock is not None}
     clocks_in = np.bincount(process.sources[list(general)], minlength=process.size)
@@ -91,7 +96,7 @@ def _equivalent_rates(process: SemiMarkovProcess, discount: float) -> FloatArray
         factors.append(factor)
     for base, edges, factors in batches.values():
         scales = np.array(factors)
-        rates[edges] = _lone_rates(base, killing[process.sources[edges]] * scales) / scales
+        rates[edges] = _lone_rates(base, killing[process.sources[edges]] * scales, endless) / scales
 
     for state in crowded:
         race = process._race(state)
@@ -111,7 +116,7 @@ def _is_final(process: SemiMarkovProcess, state: int) -> bool:
     return bool((process.targets[race.edges] == state).all()) and stays.may_never_end(race)
 
 
-def _lone_rates(clock: Distribution, killing: FloatArray) -> FloatArray:
+def _lone_rates(clock: Distribution, killing: FloatArray, endless: bool) -> FloatArray:
     rates = np.empty(len(killing))
     raced = killing > 0
     with np.errstate(all="ignore"):
@@ -119,7 +124,7 @@ def _lone_rates(clock: Distribution, killing: FloatArray) -> FloatArray:
             rates[raced] = clock._laplace(killing[raced]) / clock._laplace_of_sf(killing[raced])
     if not raced.all():
         mean = clock.mean()
-        if not math.isfinite(mean):
+        if not (mean < math.inf or (endless and mean == math.inf)):
             raise AccuracyError(
                 f"{clock!r} has no finite mean, so there is no long run. Use simulate()."
             )
@@ -174,7 +179,7 @@ class EmbeddedSolver(Solver[SemiMarkovProcess]):
         return total
 
     def mttf(self, process: SemiMarkovProcess) -> float:
-        chain = equivalent(process._until_failure)
+        chain = equivalent(process._until_failure, endless=True)
         return chain_solver(chain, "mttf").mttf(chain)
 
     def mttr(self, process: SemiMarkovProcess) -> float:

@@ -69,10 +69,13 @@ class Diagram(System):
 
     def importance(self, t: float | None = None) -> dict[str, Importance]:
         """How much each leaf matters at one time, or in the long run, by path."""
+        return self._importance(self._process(), t)
+
+    def _importance(self, process: Process, t: float | None) -> dict[str, Importance]:
         times = as_times("t", math.inf if t is None else t)
         if times.ndim:
             raise ModelError(f"t must be one time, got {reprlib.repr(t)}.")
-        return importances(self._diagram().leaves, float(times))
+        return importances(cast("DiagramProcess", process).leaves, float(times))
 
     def minimal_cut_sets(self, max_order: int | None = None) -> list[tuple[str, ...]]:
         """The least sets of leaves whose being down stops the whole, smallest first.

@@ -9,7 +9,7 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
-from typing import Self, SupportsIndex, cast, overload
+from typing import TYPE_CHECKING, Self, SupportsIndex, cast, overload
 
 import attrs
 import numpy as np
@@ -28,6 +28,9 @@ from sojourn.systems.display import Displayed
 from sojourn.systems.estimates import Simulation
 from sojourn.systems.inquiry import DOWNTIME, UPTIME, Explanation, Inquiry, as_times
 from sojourn.systems.simulation import tally_runs
+
+if TYPE_CHECKING:
+    from sojourn.structures import Importance
 
 _MEMO, _SOLVER = "_sojourn_memo", "_sojourn_solver"
 _MOST_RUNS = 100_000_000
@@ -318,10 +321,13 @@ class System(Displayed, ABC):
     def _own_costs(self) -> Costs | None:
         return None
 
+    def _importance(self, process: Process, t: float | None) -> dict[str, Importance]:
+        raise ModelError(f"importance needs a block diagram, got {type(self).__name__}.")
+
     def _priced(self, costs: Costs | None, inquiry: Inquiry) -> list[tuple[float, Reward]]:
         costs = self._own_costs() if costs is None else costs
         if costs is None:
-            raise ModelError(f"costs must be given: a {type(self).__name__} has none of its own.")
+            raise ModelError(f"costs must be given: {type(self).__name__} has none of its own.")
         return as_rewards(costs, inquiry.process.labels)
 
     def _picked_solver(self) -> Solver[Process] | None:
@@ -410,6 +416,17 @@ class StartedFrom(System):
 
     def process(self) -> Process:
         return self.system._process().starting_from(self.state)
+
+    def mtbr(self) -> float:
+        """Another name for `mttr`."""
+        return self.mttr()
+
+    def importance(self, t: float | None = None) -> dict[str, Importance]:
+        """For a diagram: how much each leaf matters at a time after this start, by path."""
+        return self._importance(self._process(), t)
+
+    def _importance(self, process: Process, t: float | None) -> dict[str, Importance]:
+        return self.system._importance(process, t)
 
     def _own_costs(self) -> Costs | None:
         return self.system._own_costs()

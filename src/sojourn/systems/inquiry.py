@@ -13,7 +13,7 @@ from sojourn._limits import check_limit
 from sojourn.errors import AccuracyError, ModelError, SolverError, suggest
 from sojourn.numerics.arrays import FloatArray, Numbers, as_floats, as_probabilities, require
 from sojourn.numerics.roots import first_reaching, invert_on_half_line
-from sojourn.processes import Process, Reward
+from sojourn.processes import MarkovProcess, Process, Reward
 from sojourn.registry import ask, choose
 from sojourn.solvers import Question, Solver
 from sojourn.systems.costs import known_labels
@@ -267,7 +267,18 @@ class Inquiry:
         # Downtime is usually a sliver of the horizon, so the grid crowds towards its end.
         grid = horizon * (1 - 4.0 ** -np.arange(21))
         values = np.maximum.accumulate(self._uptime_cdf(grid, horizon))
-        first = np.searchsorted(values, chances)
+        slack = choose(self.process, "uptime_cdf", self.indicator, self.picked)[1].accuracy
+        # A Markov process that can be up at all can be up for as much of the time as you like.
+        unbounded = isinstance(self.process, MarkovProcess) and values[0] < 1 - slack
+        certain = (chances == 1) & unbounded
+        on_an_end = (chances == 0) | (chances < values[0] - slack) | (chances > values[-1] + slack)
+        unsure = (np.minimum(chances, 1 - chances) < slack) & ~on_an_end & ~certain
+        if unsure.any():
+            raise AccuracyError(
+                f"p = {float(chances[unsure][0])!r} is within {slack:g}, the error of uptime_cdf, "
+                "of 0 or 1, so its quantile cannot be told. Ask for a p further in."
+            )
+        first = np.where(certain, len(grid), np.searchsorted(values, chances))
         result = np.where(first == 0, 0.0, horizon)
         inside = (first > 0) & (first < len(grid))
         result[inside] = first_reaching(
