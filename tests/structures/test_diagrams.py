@@ -373,3 +373,19 @@ def test_importance_at_a_time():
     assert found.birnbaum == close(unit(500, 2).availability(3) * unit().unavailability(3))
     assert found.failure_share == close(PLANT.rocof(3, "pumps.0") / PLANT.rocof(3))
     assert np.isnan(PLANT.importance(0)["valve"].criticality)
+
+
+def test_down_stands_for_the_only_down_state_of_a_block():
+    block = custom([(0, 1, 0.1), (1, 0, 1), (1, 2, 0.1), (2, 1, 0.5)], up=[0, 1], initial=0)
+    times, pair = [0, 1, 5], sj.Parallel([block, block]).starting_from("down")
+    assert pair.unavailability(times) == close(block.starting_from(2).unavailability(times) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("up", "message"),
+    [([0], r"states \[1, 2\] the block 1 .*\{'1': 1\}"), ([0, 1, 2], "never down")],
+)
+def test_down_is_refused_without_exactly_one_down_state(up, message):
+    block = custom([(0, 1, 0.1), (1, 2, 0.1), (2, 0, 0.5)], up=up, initial=0)
+    with pytest.raises(sj.ModelError, match=message):
+        sj.Parallel([unit(), block]).starting_from("down")

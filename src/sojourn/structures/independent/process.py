@@ -12,6 +12,7 @@ import numpy as np
 
 from sojourn.errors import ModelError, SolverError, suggest
 from sojourn.processes import Histories, Process, State
+from sojourn.processes.graph import StateGraph
 from sojourn.solvers import Solver
 from sojourn.structures.component import DOWN, UP
 from sojourn.structures.independent.block import Block
@@ -160,10 +161,28 @@ def _start_block(block: Block, states: Mapping[str, object], path: str) -> Block
     if isinstance(block.process, DiagramProcess):
         return block.process._started(states, f"{path}.").as_block(block.picked)
     state = states[""]
+    if isinstance(state, str) and state == DOWN:
+        state = _down_state(block.process, path)
     try:
         return Block(block.process.starting_from(state), block.picked, (block, repr(state)))
     except ModelError as error:
         raise ModelError(f"{error} (block {path})") from None
+
+
+def _down_state(process: Process, path: str) -> State:
+    """The state that "down" stands for: the one of that name, or else the only one that is down."""
+    if not isinstance(process, StateGraph) or DOWN in process.states:
+        return DOWN
+    shares = process.by_name((~process.up)[None].astype(np.float64))[0]
+    down = [process.states[at] for at in np.flatnonzero(shares).tolist()]
+    if not down:
+        raise ModelError(f"state 'down' does not suit the block {path}, which is never down.")
+    if len(down) > 1:
+        raise ModelError(
+            f"state 'down' does not say which of the down states {reprlib.repr(down)} the block "
+            f"{path} is in. Name one, as in {{{path!r}: {down[0]!r}}}."
+        )
+    return down[0]
 
 
 def _lay_out(root: DiagramProcess, keep_picked: bool) -> Layout:
