@@ -1,11 +1,13 @@
 """The distribution of uptime of Markov processes."""
 
+import attrs
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
 from support import THESIS, custom, pumps
 
 import sojourn as sj
+from sojourn.solvers.uptime import lines as uptime_lines
 from sojourn.solvers.uptime import reduction as uptime_reduction
 from sojourn.solvers.uptime import steps as uptime_steps
 from sojourn.solvers.uptime import transform as uptime_transform
@@ -116,3 +118,27 @@ def test_too_many_outages_are_refused(monkeypatch):
     unit = custom([(0, 1, 1), (1, 0, 1)], up=[0], initial=0)
     with pytest.raises(sj.AccuracyError, match=r"simulate\(\)"):
         unit.uptime_cdf(5e14, 1e15)
+
+
+@pytest.mark.parametrize("flipped", [False, True])
+@pytest.mark.parametrize(("ups", "spread"), [(1, False), (1, True), (2, True)])
+def test_lines_agree_with_uniformisation(ups, spread, flipped):
+    units = unlike_units(11, 11)
+    up = np.arange(units.size) < ups
+    initial = np.full(units.size, 1 / units.size) if spread else units.initial
+    process = attrs.evolve(units, up=up ^ flipped, initial=initial, failures=units.rates < 0)
+    spans = np.array([5.0, 12, 0, 9]), np.array([20.0, 50, 30, 0])
+    targets = Targets(*(spans[::-1] if flipped else spans), False)
+    small = uptime_lines.stand_in(*sides(process), targets, 10)
+    assert small[0].size + small[1].size < process.size / 2
+    stepped = uptime_steps.success(process, *sides(process), targets, 10)
+    assert uptime_transform.success(*small, targets) == near(stepped)
+
+
+def test_a_long_series_of_unlike_blocks_against_its_lumped_twin():
+    def series(step):
+        lives = (sj.Exponential(mean=1000 + step * (at - 6.5)) for at in range(14))
+        return sj.Series([sj.Component(lifetime=it, repair=sj.Exponential(mean=2)) for it in lives])
+
+    uptimes = [8450, 8520, 8580]
+    assert series(1e-4).uptime_cdf(uptimes, 8760) == near(series(0).uptime_cdf(uptimes, 8760))

@@ -11,12 +11,12 @@ from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import FloatArray
 from sojourn.processes import MarkovProcess
 from sojourn.solvers.base import Offer, Question, Refusal
-from sojourn.solvers.uptime import reduction, steps, transform
+from sojourn.solvers.uptime import lines, reduction, steps, transform
 from sojourn.solvers.uptime.base import UPTIME_ACCURACY, Targets, UptimeSolver, out_of_reach
 from sojourn.solvers.uptime.sides import sides
 
 # Seconds, as counted from the work to do and never from a clock.
-_QUICK, _LONGEST = 0.25, 60.0
+_QUICK, _BRIEF, _LONGEST = 0.25, 4.0, 60.0
 
 _OFFER = Offer(
     reason="uptime and downtime run on clocks of their own, uniformised or Laplace-transformed",
@@ -43,6 +43,11 @@ class MarkovUptimeSolver(UptimeSolver[MarkovProcess]):
         found = None
         if cost > _QUICK:
             found = steps.success(process, up, down, targets, _QUICK)
+        if found is None and cost > 4 * _QUICK:
+            small = lines.stand_in(up, down, targets, min(cost / 10, _BRIEF))
+            if small and transform.seconds(*small, targets) < min(cost, _LONGEST):
+                with contextlib.suppress(AccuracyError):
+                    found = transform.success(*small, targets)
         if found is None and cost > _QUICK and process.size > 60:
             with contextlib.suppress(AccuracyError, np.linalg.LinAlgError):
                 found = reduction.success(process, up, down, targets)

@@ -30,23 +30,23 @@ class _Grid:
     chances: sparse.csr_array[np.float64]
 
 
-def _most_steps(mean: float) -> int:
+def most_steps(mean: float) -> int:
     return math.ceil(min(mean + 6.5 * math.sqrt(mean) + 12, 1e18))
 
 
-def _moves(side: Side) -> tuple[sparse.csr_array[np.float64], sparse.csr_array[np.float64]]:
+def moves(side: Side) -> tuple[sparse.csr_array[np.float64], sparse.csr_array[np.float64]]:
     """One step within the side and one across, to act on columns."""
     speed = side.speed or 1.0
     within, across = (side.within + sparse.diags_array(speed - side.totals)).T, side.across.T
-    moves = within.tocsr().astype(np.float64), across.tocsr().astype(np.float64)
-    for each in moves:
+    both = within.tocsr().astype(np.float64), across.tocsr().astype(np.float64)
+    for each in both:
         each.data /= speed
-    return moves
+    return both
 
 
 def _walk(up: Side, down: Side, steps: tuple[int, int], seconds: float) -> _Grid | None:
     """None if it would take more than about `seconds`, as counted from the work."""
-    (stay_up, fail), (stay_down, mend) = _moves(up), _moves(down)
+    (stay_up, fail), (stay_down, mend) = moves(up), moves(down)
     each = 1e-9 * (stay_up.nnz + fail.nnz + stay_down.nnz + mend.nnz + 4 * (up.size + down.size))
     if min(steps) * (5e-5 + each) > seconds:
         return None
@@ -58,9 +58,11 @@ def _walk(up: Side, down: Side, steps: tuple[int, int], seconds: float) -> _Grid
         lows.append(low)
         rows.append(working.sum(axis=0))
         cells += len(rows[-1])
-        if diagonal * 5e-5 + cells * each > seconds or cells > _MOST_CELLS:
-            return None
         width = len(rows[-1])
+        # The band has at least this far to go to an edge, and seldom narrows by half before it.
+        ahead = max(min(steps[0] - (diagonal - low), steps[1] - (low + width)), 0)
+        if diagonal * 5e-5 + (cells + ahead * width / 2) * each > seconds or cells > _MOST_CELLS:
+            return None
         onward, held = np.zeros((up.size, width + 1)), np.zeros((down.size, width + 1))
         onward[:, :-1], held[:, :-1] = np.asarray(stay_up @ working), np.asarray(fail @ working)
         onward[:, 1:] += np.asarray(mend @ stopped)
@@ -81,7 +83,7 @@ def success(
 ) -> FloatArray | None:
     """The chance of meeting each target, or None if that takes more work than `seconds`."""
     works, downtimes = targets.works * up.speed, targets.downtimes * down.speed
-    steps = _most_steps(works.max()), _most_steps(downtimes.max())
+    steps = most_steps(works.max()), most_steps(downtimes.max())
     kept: list[_Grid] = process.cached("uptime grid", list)
     grid = next((g for g in kept if g.steps[0] >= steps[0] and g.steps[1] >= steps[1]), None)
     if (grid := grid or _walk(up, down, steps, seconds)) is None:
