@@ -20,6 +20,7 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _WEIGHTS = (2 / (1 - np.arange(0, len(_NODES), 2) ** 2)) @ _TO_SERIES[::2]
 _INSIDE = 2e-14  # the ends are moved in by this, relatively, to stay clear of a known jump
 _MOST_SPLITS = 40_000
+_GRADE, _MOST_GRADES = 5.0, 12  # towards a singular end, each panel is this much narrower
 
 
 def running_integral(
@@ -41,7 +42,7 @@ def running_integral(
     table = _panels(function, edges[:-1], edges[1:])
     most = len(edges) + _MOST_SPLITS
     while table.shape[1] < most:
-        low, high, values, errors = table = table[:, np.argsort(table[0])]
+        low, high, values, errors, steep = table = table[:, np.argsort(table[0])]
         counts = np.searchsorted(high, ends, side="right")
         totals = np.append(0.0, np.cumsum(values))[counts]
         allowed = rtol * totals + atol + 1e-290
@@ -60,17 +61,35 @@ def running_integral(
         # A panel answers to the most demanding of the integrals that it is part of.
         shares = np.where(pending, allowed / np.maximum(counts, 1), np.inf)
         shares = np.append(np.minimum.accumulate(shares[::-1])[::-1], np.inf)
-        rough = errors > shares[np.searchsorted(ends, high)]
+        share = shares[np.searchsorted(ends, high)]
+        rough = errors > share
         rough &= high - low > 10 * _INSIDE * high
         if not rough.any():
             break
-        middle = np.sqrt(low[rough]) * np.sqrt(high[rough])
-        halves = _panels(function, np.append(low[rough], middle), np.append(middle, high[rough]))
-        table = np.hstack([table[:, ~rough], halves])
+        excess = np.log(errors[rough]) - np.log(share[rough])
+        parts = _divided(low[rough], high[rough], steep[rough], excess)
+        table = np.hstack([table[:, ~rough], _panels(function, *parts)])
     raise AccuracyError(
         f"An integral over time did not converge to {rtol:g} relative: what is integrated jumps "
         "or swings too often. Ask for a shorter horizon, or use simulate()."
     )
+
+
+def _divided(
+    low: FloatArray, high: FloatArray, steep: FloatArray, excess: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The ends of the panels' halves, with a half at a `steep` end cut finer and finer towards it.
+
+    That saves a call of the function for each halving. `excess` is the log of error over allowed.
+    """
+    middle = np.sqrt(low) * np.sqrt(high)
+    end = np.where(steep < 0, low, high)[:, None]
+    grades = np.arange(1, _MOST_GRADES + 1)
+    offsets = (middle[:, None] - end) / _GRADE**grades
+    wanted = (steep != 0)[:, None] & (grades * np.log(_GRADE) < excess[:, None])
+    wanted &= np.abs(offsets) > 10 * _INSIDE * end
+    cuts = np.append(middle, (end + offsets)[wanted])
+    return np.sort(np.append(low, cuts)), np.sort(np.append(cuts, high))
 
 
 def _beyond(function: Callable[[FloatArray], FloatArray], end: float) -> float:
@@ -86,7 +105,10 @@ def _at(function: Callable[[FloatArray], FloatArray], times: FloatArray) -> Floa
 def _panels(
     function: Callable[[FloatArray], FloatArray], low: FloatArray, high: FloatArray
 ) -> FloatArray:
-    """Rows of each panel's two ends, its integral and a bound on its error."""
+    """Rows of each panel's two ends, its integral, a bound on its error, and its singular end.
+
+    That is -1 for the low end, 1 for the high one and 0 for neither.
+    """
     with np.errstate(all="ignore"):
         width = np.minimum(np.log1p((high - low) / low), 700.0)[:, None]
         margin = np.minimum(_INSIDE, width / 2)
@@ -94,5 +116,9 @@ def _panels(
         samples = _at(function, times) * times * (width / 2)
     if not np.isfinite(samples).all():
         raise AccuracyError("A rate to be integrated is infinite or undefined. Use simulate().")
-    errors = np.abs(samples @ _TO_SERIES[-3:].T).sum(axis=1)
-    return np.array([low, high, samples @ _WEIGHTS, errors])
+    tail = samples @ _TO_SERIES[-10:].T
+    errors = np.abs(tail[:, -3:]).sum(axis=1)
+    # A singular end leaves a tail that fades slowly, with signs all alike or all alternating.
+    turns = np.sign(tail[:, 1:]) * np.sign(tail[:, :-1])
+    steep = np.trunc(turns.mean(axis=1)) * (errors > 0.1 * np.abs(tail[:, 0]))
+    return np.array([low, high, samples @ _WEIGHTS, errors, steep])

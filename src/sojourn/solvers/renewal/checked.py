@@ -151,6 +151,7 @@ def by_series(
     least: float = 0.0,
     *,
     relative: bool = False,
+    thrifty: bool = False,
 ) -> tuple[FloatArray, BoolArray]:
     """As `at_level`, for the late times that a Fourier series can vouch for.
 
@@ -166,7 +167,7 @@ def by_series(
             if (series := _series(rewards, gather, top)) is None:
                 break
             part = slice(int(times.searchsorted(top / 3)), stop)
-            values[part], good[part] = series.checked(times[part], 0.9 * ACCURACY, least)
+            values[part], good[part] = series.checked(times[part], 0.9 * ACCURACY, least, thrifty)
             units = sizes / (1.0 if rewards[0].cumulative else kernel.shortest)
             good[part] &= (values[part] >= 1e9 * series.efforts[0].cut * units).all(axis=1)
             if not relative:
@@ -191,6 +192,25 @@ def checked(
     Rates that may be `dying` are carried on exponentially where they have settled to that. With
     `relative`, only the ratios within a row are right, and they survive underflow.
     """
+    solve = partial(_solved, rewards, times, gather, least, dying, relative)
+    # Times a hair apart flank corners, as in quadrature. A series would spend all its terms on
+    # those and most likely still leave one to the march, which then passes the others anyway.
+    if rewards[0].kernel.rhythmic and (times[:-1] > times[1:] * (1 - 1e-12)).any():
+        with contextlib.suppress(AccuracyError):
+            return solve(thrifty=True)
+    return solve(thrifty=False)
+
+
+def _solved(
+    rewards: Sequence[Earnings],
+    times: FloatArray,
+    gather: Callable[[FloatArray], FloatArray],
+    least: float,
+    dying: bool,
+    relative: bool,
+    *,
+    thrifty: bool,
+) -> FloatArray:
     kernel = rewards[0].kernel
     with np.errstate(all="ignore"):
         exact = (times == 0) | is_closed_form(kernel.process, kernel.life)
@@ -203,7 +223,9 @@ def checked(
             possible = [each.possible(times[left], LEVELS[0][1]).any(axis=1) for each in rewards]
             gone = ~np.any(possible, axis=0)
             asked = left if relative else left[~gone]
-            result[asked], good = by_series(rewards, times[asked], gather, least, relative=relative)
+            result[asked], good = by_series(
+                rewards, times[asked], gather, least, relative=relative, thrifty=thrifty
+            )
             left = np.setdiff1d(left[~gone], asked[good])
         for level in range(len(LEVELS)):
             if len(left):

@@ -27,6 +27,7 @@ from sojourn.solvers.renewal.rhythm import Rhythm
 
 _FEWEST_TERMS, _MOST_TERMS, _MOST_CELLS = 1024, 2**20, 16_000_000
 _TERMS_A_BEAT = 30_000  # about what marching through one beat costs
+_THRIFTY_TERMS_A_BEAT = 2_000  # the same for an easy march
 # The period, as a multiple of the latest time, and the damping over it, for the two solutions. The
 # first pair needs fewer terms, and the second suffers less from rounding and from later times.
 _WINDOWS = ((2.0, 18.5), (1.85, 20.0)), ((3.4, 23.0), (3.2, 25.0))
@@ -59,10 +60,13 @@ class Series:
             lambda: Rhythm(kernel, kernel.tables(effort), self.among, self.tilt, ends),
         )
 
-    def checked(self, times: FloatArray, rtol: float, least: float) -> tuple[FloatArray, BoolArray]:
+    def checked(
+        self, times: FloatArray, rtol: float, least: float, thrifty: bool = False
+    ) -> tuple[FloatArray, BoolArray]:
         """Tilted values by time and column, and the times at which two solutions agree on all.
 
-        Times are ascending, and the first is no small share of the last.
+        Times are ascending, and the first is no small share of the last. A `thrifty` series gives
+        way to the march sooner.
         """
         kernel, rhythm, top = self.rewards[0].kernel, self.rhythm, float(times[-1])
         columns = sum(self.gather(each.sizes[None]).size for each in self.rewards)
@@ -70,7 +74,8 @@ class Series:
         if not (beats := rhythm.beats[rhythm.beats < top / 2]).size:
             return values, good
         rows = len(kernel.sources) + (2 + len(self.rewards)) * len(kernel.races)
-        most = min(_MOST_TERMS, _MOST_CELLS / rows, _TERMS_A_BEAT * top / beats.max())
+        a_beat = _THRIFTY_TERMS_A_BEAT if thrifty else _TERMS_A_BEAT
+        most = min(_MOST_TERMS, _MOST_CELLS / rows, a_beat * top / beats.max())
         band, left = rhythm.band(float(times[0])), np.arange(len(times))
         for windows in _WINDOWS:
             turns = band * windows[0][0] * float(times[left[-1]]) / (2 * math.pi)

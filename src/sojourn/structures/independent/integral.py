@@ -8,6 +8,7 @@ doubling it makes no difference.
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 
 import attrs
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from sojourn.numerics.arrays import FloatArray
 from sojourn.numerics.running import running_integral
 from sojourn.processes import Reward
-from sojourn.structures.independent.block import Block
+from sojourn.structures.independent.block import Block, reward_key
 from sojourn.structures.independent.layout import Layout
 from sojourn.structures.independent.rates import rate
 
@@ -24,16 +25,24 @@ EXACT = 1e-9  # an offer at least this accurate is taken to be cheap at any time
 
 
 class _Floored(Block):
-    """A block whose chances are raised by `floor`, and its rates by `floor` over the span."""
+    """A block whose chances are raised by `floor`, and its rates by `floor` over the span.
+
+    Its answers are kept, so that a change in the number of `layers` of floor costs no new solution.
+    """
 
     def __init__(self, block: Block, floor: float, span: float) -> None:
         super().__init__(block.process, block.picked, block)
         self._block, self._floor, self._span = block, floor, span
+        self._answers: dict[Hashable, FloatArray] = {}
+        self.layers = 1
 
     def rate(self, reward: Reward, times: FloatArray | None) -> FloatArray:
         floor = self._floor * (max(reward.failures.values()) / self._span if reward.failures else 1)
         more = attrs.evolve(reward, uptime=reward.uptime + floor, downtime=reward.downtime + floor)
-        return self._block.rate(more, times)
+        key = reward_key(reward), None if times is None else times.tobytes()
+        if key not in self._answers:
+            self._answers[key] = self._block.rate(more, times)
+        return self._answers[key] + (self.layers - 1) * floor
 
 
 @attrs.frozen(eq=False)
@@ -58,20 +67,19 @@ class Integral:
         totals, left = np.empty(len(ends)), np.arange(len(ends))
         for floor in _FLOORS if rough and ends[-1] < math.inf else ():
             span = float(ends[left[-1]])
-            once, twice = (
-                self._of(self._floored(rough, each, span), marks, start, ends[left], earlier)
-                for each in (floor, 2 * floor)
-            )
+            raised = {block: _Floored(block, floor, span) for block in rough}
+            blocks = tuple(raised.get(block) or block for block in self.layout.blocks)
+            layout = attrs.evolve(self.layout, blocks=blocks)
+            once = self._of(layout, marks, start, ends[left], earlier)
+            for block in raised.values():
+                block.layers = 2
+            twice = self._of(layout, marks, start, ends[left], earlier)
             totals[left] = once
             left = left[np.abs(twice - once) > 2 * self.rtol * (once + earlier)]
             if not len(left):
                 return totals
         totals[left] = self._of(self.layout, marks, start, ends[left], earlier)
         return totals
-
-    def _floored(self, rough: list[Block], floor: float, span: float) -> Layout:
-        raised: dict[Block, Block] = {block: _Floored(block, floor, span) for block in rough}
-        return attrs.evolve(self.layout, blocks=tuple(raised.get(b, b) for b in self.layout.blocks))
 
     def _of(
         self, layout: Layout, marks: FloatArray, start: float, ends: FloatArray, earlier: float

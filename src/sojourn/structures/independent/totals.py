@@ -94,6 +94,9 @@ def discounted(process: DiagramProcess, reward: Reward, discount: float, rtol: f
 
 def _stops(leaves: Layout, integral: Integral) -> list[float]:
     """The ends of the spans in which to integrate to infinity."""
+    if integral.discount and integral.rough:
+        # Late times are dear, and a rough total is done with sooner, so the first spans are short.
+        return [span / integral.discount for span in (27, 35, *range(50, 751, 50))]
     if integral.discount:
         return [_DISCOUNT_SPAN / integral.discount * span for span in range(1, 16)]
     if not integral.rough:

@@ -138,6 +138,9 @@ class Traits:
         process = self.process
         if isinstance(process, MarkovProcess):
             return np.zeros(0)
+        clocks = (process.clocks[edge] for edge in np.flatnonzero(self._possible).tolist())
+        if all(clock is not None and fixed_time(clock) is not None for clock in clocks):
+            return np.zeros(0)  # nothing happens but the atoms
         states = np.flatnonzero(self._reached).tolist()
         found = ages = np.unique([age for state in states for age in process._race(state).kinks])
         for _ in range(3):  # each further one is smoother
