@@ -13,6 +13,7 @@ from sojourn.solvers.uptime import steps as uptime_steps
 from sojourn.solvers.uptime import transform as uptime_transform
 from sojourn.solvers.uptime.base import Targets
 from sojourn.solvers.uptime.sides import sides
+from sojourn.structures.independent.joint_chain import joint_chain
 
 
 def near(value):
@@ -142,3 +143,17 @@ def test_a_long_series_of_unlike_blocks_against_its_lumped_twin():
 
     uptimes = [8450, 8520, 8580]
     assert series(1e-4).uptime_cdf(uptimes, 8760) == near(series(0).uptime_cdf(uptimes, 8760))
+
+
+def test_a_walk_that_cannot_finish_is_given_up_early(monkeypatch):
+    blocks = [
+        sj.Component(lifetime=sj.Exponential(mean=1000), repair=sj.Exponential(mean=0.01 * 3**at))
+        for at in range(10)
+    ]
+    process = joint_chain(sj.Series(blocks).process(), False).process
+    monkeypatch.setattr(uptime_steps, "_TRIAL", 0.02)
+    diagonals, zeros = [], np.zeros
+    monkeypatch.setattr(np, "zeros", lambda *a, **k: diagonals.append(a) or zeros(*a, **k))
+    targets = Targets(np.array([6500.0]), np.array([2260.0]), False)
+    assert uptime_steps.success(process, *sides(process), targets, 5) is None
+    assert len(diagonals) < 2000

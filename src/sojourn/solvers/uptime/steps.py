@@ -20,6 +20,7 @@ from sojourn.solvers.uptime.sides import Side
 
 _DROPPED = 4e-9
 _MOST_CELLS = 20_000_000
+_TRIAL = 1.0  # seconds of work after which the pace so far is taken to last
 
 
 @attrs.frozen(eq=False)
@@ -59,8 +60,12 @@ def _walk(up: Side, down: Side, steps: tuple[int, int], seconds: float) -> _Grid
         rows.append(working.sum(axis=0))
         cells += len(rows[-1])
         width = len(rows[-1])
-        # The band has at least this far to go to an edge, and seldom narrows by half before it.
-        ahead = max(min(steps[0] - (diagonal - low), steps[1] - (low + width)), 0)
+        # The diagonals left before the band meets an edge. It seldom narrows by half on the way.
+        ahead = max(min(steps[0] - (diagonal - low), steps[1] - (low + width)), 0.0)
+        if cells * each > _TRIAL:
+            peak = low + int((rows[-1] + stopped.sum(axis=0)).argmax())
+            done = max((diagonal - peak) / steps[0], peak / steps[1])
+            ahead = max(ahead, diagonal / done - diagonal if done else 0.0)
         if diagonal * 5e-5 + (cells + ahead * width / 2) * each > seconds or cells > _MOST_CELLS:
             return None
         onward, held = np.zeros((up.size, width + 1)), np.zeros((down.size, width + 1))
