@@ -209,5 +209,5 @@ def test_pandas_and_a_long_table(monkeypatch):
     assert list(frame["n"]) == list(range(1, 61)) and frame["failure_rate"].isna().sum() == 1
     assert "60 rows, 1 with errors" in repr(table) and len(str(table).splitlines()) == 62
     monkeypatch.setitem(sys.modules, "pandas", None)
-    with pytest.raises(sj.SojournError, match=r"sojourn\[data\]"):
+    with pytest.raises(sj.SojournError, match="pip install pandas"):
         table.to_pandas()
