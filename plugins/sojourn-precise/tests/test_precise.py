@@ -180,3 +180,19 @@ def test_bad_input():
     timed = [sj.Transition("up", "down", after=sj.Weibull(2, 1))]
     with pytest.raises(sj.SolverError, match="needs a MarkovProcess"):
         Audit(sj.CustomSystem(transitions=timed, up={"up"}, initial="up"))
+
+
+def test_a_diagram_is_audited_through_its_joint_chain():
+    plant = sj.Series(
+        {"pair": sj.Parallel([redundant(2, 1, 0.1)] * 2), "one": redundant(1, 1, 1e-3)}
+    )
+    costs = sj.Costs(downtime=9, events={"one.repair": 2})
+    for system in (plant, plant.starting_from({"pair.0": 1})):
+        audited = system.with_solver(PreciseSolver(digits=30))
+        told = audited.explain("mttf")
+        assert told.solver == "precise" and told.accuracy < 1e-10
+        for ask in (lambda s: s.mttf(), lambda s: s.rocof(3), lambda s: s.cost_rate(costs)):
+            assert ask(audited) == pytest.approx(ask(system), rel=1e-10, abs=0)
+    aged = sj.Component(lifetime=sj.Weibull(2, 1))
+    with pytest.raises(sj.SolverError, match="not Markov"):
+        sj.Series([plant, aged]).with_solver(PreciseSolver()).mttf()

@@ -33,18 +33,18 @@ def stationary(rates: FloatArray) -> FloatArray:
             work[:bottom, :bottom] += work[:bottom, bottom:top] @ work[bottom:top, :bottom]
     weights = np.zeros(size)
     weights[0] = 1.0
-    for k, pivot in enumerate(pivots.tolist()[1:], start=1):
+    for k, outflow in enumerate(pivots.tolist()[1:], start=1):
         inflow = float(weights[:k] @ work[:k, k])
-        if pivot < 1e-305 and inflow < 1e-285:
+        if outflow < 1e-305 and inflow < 1e-285:
             raise AccuracyError(
                 "Parts of the chain are joined by rates below 1e-300, which double precision "
                 "cannot weigh against each other. Use the sojourn-precise plugin."
             )
-        if inflow > pivot * _RESCALE_AT:
-            weights[:k] *= pivot / inflow
+        if inflow > outflow * _RESCALE_AT:
+            weights[:k] *= outflow / inflow
             weights[k] = 1.0
         else:
-            weights[k] = inflow / pivot
+            weights[k] = inflow / outflow
     return weights / float(weights.sum())
 
 

@@ -14,12 +14,14 @@ from sojourn import fields
 from sojourn._limits import check_limit
 from sojourn._table import FrozenTable
 from sojourn.errors import ModelError
-from sojourn.processes import Process
+from sojourn.processes import MarkovProcess, Process
+from sojourn.solvers import Solver
 from sojourn.structures.importance import Importance, importances
 from sojourn.structures.independent.block import Block
 from sojourn.structures.independent.component_block import component_block
 from sojourn.structures.independent.cut_sets import minimal_cuts
 from sojourn.structures.independent.gates import Gate, Vote, check_room
+from sojourn.structures.independent.joint_solver import JointChainSolver
 from sojourn.structures.independent.process import DiagramProcess
 from sojourn.systems import System
 from sojourn.systems.base import _is_frozen
@@ -91,6 +93,11 @@ class Diagram(System):
         # A block that can change would leave a kept process stale.
         return super()._process() if self._shape().frozen else self.process()
 
+    def _fitted(self, solver: Solver[Process]) -> Solver[Process]:
+        if solver.process_type is MarkovProcess:
+            return cast("Solver[Process]", JointChainSolver(solver))
+        return solver
+
     def _diagram(self) -> DiagramProcess:
         return cast("DiagramProcess", self._process())
 
@@ -132,6 +139,7 @@ def _block(system: System) -> Block:
     if (plain := component_block(system)) is not None:
         return plain
     process, picked, kind = system._process(), system._picked_solver(), type(system)
+    picked = picked and system._fitted(picked)
     if isinstance(process, DiagramProcess):
         return process.as_block(picked)
     # An inherited __eq__ may overlook a subclass's fields, so only a class's own is trusted.

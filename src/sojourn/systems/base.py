@@ -334,7 +334,12 @@ class System(Displayed, ABC):
         return cast("Solver[Process] | None", vars(self).get(_SOLVER))
 
     def _ask(self, indicator: str) -> Inquiry:
-        return Inquiry(self._process(), indicator, self._picked_solver())
+        picked = self._picked_solver()
+        return Inquiry(self._process(), indicator, picked and self._fitted(picked))
+
+    def _fitted(self, solver: Solver[Process]) -> Solver[Process]:
+        """A picked solver in the form that this system's process needs."""
+        return solver
 
     def _process(self) -> Process:
         """`process()`, built once if the class is frozen and so cannot go stale."""
@@ -427,6 +432,9 @@ class StartedFrom(System):
 
     def _importance(self, process: Process, t: float | None) -> dict[str, Importance]:
         return self.system._importance(process, t)
+
+    def _fitted(self, solver: Solver[Process]) -> Solver[Process]:
+        return self.system._fitted(solver)
 
     def _own_costs(self) -> Costs | None:
         return self.system._own_costs()

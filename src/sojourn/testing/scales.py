@@ -39,7 +39,7 @@ class _Metered(np.random.Generator):
                 raise _Spent
         return super().__getattribute__(name)
 
-    def spawn(self, n_children: int) -> list[np.random.Generator]:
+    def spawn(self, n_children: int) -> list[np.random.Generator]:  # type: ignore[override, unused-ignore]
         return [np.random.Generator(each) for each in self.bit_generator.spawn(n_children)]
 
 

@@ -85,7 +85,7 @@ class Cycle:
             for chosen in _bits(tests):
                 block = block @ block if spent else next(powers) * alive
                 # Once most mass is in the sink, it no longer steadies the rest.
-                if spent := spent or block.sum(axis=1).max() < 1e-3:
+                if spent := spent or float(block.sum(axis=1).max()) < 1e-3:
                     block = block / block.max()
                 moved = rows[chosen] @ block
                 rows[chosen] = moved / moved.sum(axis=1, keepdims=True)

@@ -78,7 +78,7 @@ def _stand_ins(
         )
         for shifts in np.abs([on_up[[0, 5]], on_down[[0, 5]]]).T
     )
-    weights: FloatArray = slow.solve(initial, "T")  # type: ignore[call-overload]
+    weights: FloatArray = slow.solve(initial, "T")  # type: ignore[call-overload, unused-ignore]
     if not 10 * np.abs(weights) @ np.append(up.totals, down.totals) < _MOST_JUMPS:
         return
     weights = np.maximum(weights, 1e-40 * weights.max())

@@ -104,7 +104,8 @@ def _sample_leaves(
 def _sorted_by(keys: IntArray, order: IntArray) -> IntArray:
     keys = keys[order]
     small = not len(keys) or keys.max() < 2**16  # NumPy sorts 16-bit keys by radix
-    return order[np.argsort(keys.astype(np.uint16) if small else keys, kind="stable")]
+    ranks: IntArray = np.argsort(keys.astype(np.uint16) if small else keys, kind="stable")
+    return order[ranks]
 
 
 def _changes(drawn: Histories) -> tuple[IntArray, IntArray]:
