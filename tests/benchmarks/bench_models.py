@@ -103,7 +103,13 @@ def main():
     compare_mttf("50,000 out of 100,000", 100_000, 50_000, 100_000, 0.93, 1.0, number=1)
 
     print("Built and asked one long-run indicator: the quickest to the slowest")
-    for name in ("active_partial_redundancy", "cold_standby", "custom", "thesis_device"):
+    for name in (
+        "active_partial_redundancy",
+        "cold_standby",
+        "custom",
+        "parallel",
+        "thesis_device",
+    ):
         model = sj.load(EXAMPLES / f"{name}.toml")
         slowest_indicator(f"{name}.toml", lambda model=model: attrs.evolve(model), 100, 7)
     slowest_indicator("100,000 units", lambda: group(100_000, 50_000, 100_000, 0.93, 1.0))
