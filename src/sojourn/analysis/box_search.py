@@ -9,7 +9,7 @@ from itertools import product
 
 import attrs
 import numpy as np
-from scipy import optimize
+import scipy  # loads scipy.optimize on first use, which keeps `import sojourn` quick
 
 from sojourn.analysis.goals import Goal, Record, Trial
 from sojourn.analysis.points import Point
@@ -125,13 +125,15 @@ class _Box:
             trial = self.trial(at)
             return np.array([it - _INSIDE for it in trial.margins] if trial else [-_BAD] * bounds)
 
-        end = optimize.minimize(
+        end = scipy.optimize.minimize(
             objective,
             start,
             method="SLSQP",
             jac="3-point",
             bounds=[(0.0, 1.0)] * len(start),
-            constraints=[optimize.NonlinearConstraint(margins, 0.0, np.inf)] if bounds else [],
+            constraints=[scipy.optimize.NonlinearConstraint(margins, 0.0, np.inf)]
+            if bounds
+            else [],
             options={"ftol": 1e-13, "maxiter": 60},
         ).x
         # It may end a hair outside a constraint: step back towards a point that is inside.
@@ -152,7 +154,7 @@ class _Box:
 
         start, size = self._best_at, len(self._best_at)
         simplex = np.vstack([start, start + np.diag(np.where(start < 0.5, 0.01, -0.01))])
-        optimize.minimize(
+        scipy.optimize.minimize(
             merit,
             start,
             method="Nelder-Mead",

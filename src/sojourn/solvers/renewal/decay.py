@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import optimize
+import scipy  # loads scipy.optimize on first use, which keeps `import sojourn` quick
 
 from sojourn.errors import AccuracyError
 from sojourn.numerics.arrays import BoolArray, FloatArray, IntArray
@@ -84,7 +84,7 @@ def _root(kernel: Kernel, among: BoolArray) -> float:
             if high > ceiling * (1 - 1e-7):
                 return ceiling
             low, high = high, min(4 * high + 1e-300, 0.875 * ceiling + high / 8)
-        return float(optimize.brentq(margin, low, high, xtol=1e-305, rtol=1e-13, maxiter=500))
+        return float(scipy.optimize.brentq(margin, low, high, xtol=1e-305, rtol=1e-13, maxiter=500))
 
 
 def _balance(
