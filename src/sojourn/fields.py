@@ -11,7 +11,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
-from typing import TypeVar, cast
+from typing import TypeGuard, TypeVar, cast
 
 import attrs
 
@@ -63,18 +63,19 @@ class _Each(Rule):
                 self.item.check(f"{name}[{position}]", item)
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> TypeGuard[float]:
+    """Whether `value` is a real number, which True and False are not."""
     return type(value) is float or (isinstance(value, numbers.Real) and not isinstance(value, bool))
 
 
 def _number(expected: str, holds: Callable[[float], bool]) -> Rule:
-    return Rule(expected, lambda value: _is_number(value) and holds(real(cast("float", value))))
+    return Rule(expected, lambda value: is_number(value) and holds(real(value)))
 
 
 def real(value: float) -> float:
     """Turn any real number, NumPy's too, into a `float`."""
     try:
-        return float(value) if _is_number(value) else value
+        return float(value) if is_number(value) else value
     except OverflowError:
         return math.inf if value > 0 else -math.inf
 
@@ -86,9 +87,10 @@ def optional_real(value: float | None) -> float | None:
 
 def whole(value: int) -> int:
     """Turn a whole number, 4.0 and NumPy's too, into an `int`."""
-    if type(value) is int or not _is_number(value):
+    given: object = value
+    if type(given) is int or not is_number(given):
         return value
-    return int(value) if math.isfinite(value) and value == int(value) else value
+    return int(given) if math.isfinite(given) and given == int(given) else value
 
 
 def is_listing(value: object) -> bool:

@@ -13,11 +13,11 @@ from sojourn._limits import check_limit
 from sojourn._work import ExecutorLike
 from sojourn.analysis.indicators import Indicator, IndicatorLike, S, as_indicator
 from sojourn.analysis.layout import aligned, shown
-from sojourn.analysis.parts import is_number
 from sojourn.analysis.paths import Parameter, find, numeric_parameters, value_at
 from sojourn.analysis.points import Study, map_in_chunks
 from sojourn.analysis.slopes import slope
 from sojourn.errors import AccuracyError, ModelError, SolverError
+from sojourn.fields import is_number
 from sojourn.systems import Costs, System
 
 # An estimate rougher than this, relative to the larger of itself and 1, is not given.

@@ -13,10 +13,10 @@ import attrs
 
 from sojourn import fields
 from sojourn.analysis.indicators import Indicator, IndicatorLike, S, as_indicator, literal
-from sojourn.analysis.parts import is_number
 from sojourn.analysis.paths import Parameter
 from sojourn.analysis.points import Point, Study
 from sojourn.errors import ModelError
+from sojourn.fields import is_number
 from sojourn.systems import Costs, System
 
 Bounds: TypeAlias = tuple[float | None, float | None]

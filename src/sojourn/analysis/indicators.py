@@ -15,8 +15,8 @@ import numpy as np
 
 from sojourn import fields
 from sojourn.analysis import paths
-from sojourn.analysis.parts import is_number
 from sojourn.errors import AccuracyError, ModelError, SojournError, suggest
+from sojourn.fields import is_number
 from sojourn.systems import Costs, System
 from sojourn.systems.base import StartedFrom
 

@@ -16,10 +16,10 @@ from sojourn.analysis.box_search import Span, scatter_size, search
 from sojourn.analysis.goals import Constraints, Goal, Record, as_goal
 from sojourn.analysis.indicators import IndicatorLike, S, as_indicator
 from sojourn.analysis.layout import shown
-from sojourn.analysis.parts import is_number
 from sojourn.analysis.paths import Parameter, changed, find_all
 from sojourn.analysis.points import check_table, grid_axes, map_in_chunks
 from sojourn.errors import ModelError, SojournError
+from sojourn.fields import is_number
 from sojourn.systems import Costs
 
 Side = Literal["low", "high"]

@@ -13,6 +13,7 @@ import numpy as np
 
 from sojourn.distributions import Distribution, Exponential
 from sojourn.errors import ModelError
+from sojourn.fields import is_number
 from sojourn.processes import Transition
 from sojourn.processes.matrix import off_diagonal_rates
 from sojourn.systems import System
@@ -22,10 +23,6 @@ MEAN = "mean"
 
 _ABSENT = inspect.Parameter.empty
 _PLAIN = (numbers.Number, str, bytes, np.generic, type(None))
-
-
-def is_number(value: object) -> TypeGuard[float]:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def is_list(value: object) -> TypeGuard[Sequence[object]]:

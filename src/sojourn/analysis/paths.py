@@ -16,6 +16,7 @@ from sojourn._limits import check_limit
 from sojourn.analysis import parts
 from sojourn.distributions import Distribution, PhaseType
 from sojourn.errors import ModelError, suggest
+from sojourn.fields import is_number
 from sojourn.systems import System
 from sojourn.systems.base import StartedFrom
 from sojourn.systems.matrix_views import MatrixTransitions
@@ -147,7 +148,7 @@ def numeric_parameters(system: System) -> Iterator[Parameter]:
 
     def walk(value: object, path: str, keys: Keys, hint: str) -> Iterator[Parameter]:
         check_limit("nesting", len(keys) // 2, "The system is nested to at least")
-        if parts.is_number(value):
+        if is_number(value):
             yield Parameter(path[1:], (keys,), value, hint)
             return
         if isinstance(value, StartedFrom):

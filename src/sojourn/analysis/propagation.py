@@ -19,12 +19,12 @@ from sojourn._work import ExecutorLike
 from sojourn.analysis.fitting.result import Fit, normal_quantile
 from sojourn.analysis.indicators import Indicators, S, as_indicators
 from sojourn.analysis.layout import aligned, shown
-from sojourn.analysis.parts import is_number
 from sojourn.analysis.paths import Parameter, find_all
 from sojourn.analysis.points import Study, check_table, map_in_chunks, reason
 from sojourn.analysis.table import Sweep, check_columns
 from sojourn.distributions import Distribution
 from sojourn.errors import ModelError, SojournError, suggest
+from sojourn.fields import is_number
 from sojourn.numerics.arrays import FloatArray, Numbers, as_probabilities, unwrap
 from sojourn.systems import Costs
 

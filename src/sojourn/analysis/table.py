@@ -15,9 +15,9 @@ import numpy as np
 
 from sojourn._text import FilePath, as_path, write_text
 from sojourn.analysis.layout import aligned, shown
-from sojourn.analysis.parts import is_number
 from sojourn.analysis.points import Outcome, Point
 from sojourn.errors import ModelError, SojournError, suggest
+from sojourn.fields import is_number
 from sojourn.numerics.arrays import FloatArray
 
 if TYPE_CHECKING:

@@ -17,9 +17,9 @@ import numpy as np
 from sojourn._text import as_path
 from sojourn.analysis import sweep
 from sojourn.analysis.indicators import literal
-from sojourn.analysis.parts import is_number
 from sojourn.cli.parsing import Commands, number, numbers
 from sojourn.errors import ModelError, SojournError
+from sojourn.fields import is_number
 from sojourn.files.model_file import load_file
 from sojourn.report.sweep_json import render_sweep_json
 

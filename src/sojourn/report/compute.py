@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Protocol, runtime_checkable
@@ -11,6 +10,7 @@ from typing import Protocol, runtime_checkable
 import attrs
 
 from sojourn.errors import ModelError, SojournError
+from sojourn.fields import is_number
 from sojourn.files import hints
 from sojourn.files.model_file import ModelFile
 from sojourn.files.writing import plain
@@ -273,7 +273,7 @@ def _extras(system: System) -> Iterator[Figure]:
         return
     for key, value in extras.items():
         blank = Figure(key=str(key), title=_titled(str(key)))
-        if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        if not is_number(value):
             yield attrs.evolve(blank, value=str(value))
         elif math.isnan(value):
             yield attrs.evolve(blank, refusal=f"{type(system).__name__} gave no value for it.")

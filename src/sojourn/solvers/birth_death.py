@@ -64,8 +64,12 @@ def _find_ladder(process: MarkovProcess) -> _Ladder | None:
     return ladder if ladder.forward.all() and ladder.backward.all() else None
 
 
+def _known_ladder(process: MarkovProcess) -> _Ladder | None:
+    return process.cached("ladder", lambda: _find_ladder(process))
+
+
 def _ladder(process: MarkovProcess) -> _Ladder:
-    ladder = process.cached("ladder", lambda: _find_ladder(process))
+    ladder = _known_ladder(process)
     assert ladder is not None, "offer() refuses other chains"
     return ladder
 
@@ -76,7 +80,7 @@ class BirthDeathSolver(ChainSolver):
     name = "birth-death"
 
     def offer(self, process: MarkovProcess, question: Question) -> Offer | Refusal:
-        return _OFFER if process.cached("ladder", lambda: _find_ladder(process)) else _REFUSAL
+        return _OFFER if _known_ladder(process) else _REFUSAL
 
     def _stationary(self, chain: Chain) -> FloatArray:
         return _Ladder.of(chain).stationary()
